@@ -23,7 +23,7 @@ test-lowest: $(BIN)/uv
 	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct \
 		-r pyproject.toml --extra sweep --extra dask --extra city --extra bench
 	$(BIN)/uv pip install --python $(LOWEST) -e . hypothesis openpyxl playwright pytest
-	$(LOWEST)/bin/pytest $(or $(ARGS),tests/io tests/cli tests/sweeps tests/reports tests/benchmarks)
+	$(LOWEST)/bin/pytest $(or $(ARGS),tests/io tests/inventory tests/cli tests/sweeps tests/reports tests/benchmarks)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

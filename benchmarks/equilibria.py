@@ -12,7 +12,7 @@ from scipy.stats import qmc
 import jaxpark
 from benchmarks.peers import numba_rk, scipy_loop
 from benchmarks.timing import DisagreementError, Row, Side, race, seconds, tuned
-from jaxpark.sweeps.batching import batched
+from jaxpark.numerics.batching import batched
 from tests import reference
 from tests.known import case_tables
 

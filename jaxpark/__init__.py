@@ -18,8 +18,8 @@ _HOMES = {
     "JaxparkError": "errors",
     "load": "io.scenario_file",
     "save": "io.scenario_file",
-    "read_inventory": "io.inventory.read",
-    "calibrate": "planning.calibration",
+    "read_inventory": "inventory.read",
+    "calibrate": "calibration.calibrate",
     "Binomial": "model.curves",
     "Exponential": "model.curves",
     "Piecewise": "model.curves",
@@ -27,26 +27,28 @@ _HOMES = {
     "Sigmoid": "model.profiles",
     "Steps": "model.profiles",
     "Scenario": "model.scenario",
-    "Status": "solver.settle",
-    "solve": "solver.solve",
-    "sweep": "io.sweeps.run",
-    "read_sweep": "io.sweeps.stored",
+    "Status": "corridor.settle",
+    "solve": "corridor.solve",
+    "sweep": "sweeps.run",
+    "read_sweep": "sweeps.stored",
     "plot_sweep": "reports.sweep_plots",
     "design": "planning.design",
     "design_tariff": "planning.tariffs",
     "elasticities": "planning.elasticities",
     "frontier": "planning.batch",
 }
-_MODULES = {"closed_forms": "planning.closed_forms", "plots": "reports.plots"}
+_MODULES = {"closed_forms": "corridor.closed_forms", "plots": "reports.plots"}
 __all__ = sorted(_HOMES | _MODULES)
 
 if TYPE_CHECKING:
+    from jaxpark.calibration.calibrate import calibrate as calibrate
+    from jaxpark.corridor import closed_forms as closed_forms
+    from jaxpark.corridor.settle import Status as Status
+    from jaxpark.corridor.solve import solve as solve
     from jaxpark.errors import JaxparkError as JaxparkError
-    from jaxpark.io.inventory.read import read_inventory as read_inventory
+    from jaxpark.inventory.read import read_inventory as read_inventory
     from jaxpark.io.scenario_file import load as load
     from jaxpark.io.scenario_file import save as save
-    from jaxpark.io.sweeps.run import sweep as sweep
-    from jaxpark.io.sweeps.stored import read_sweep as read_sweep
     from jaxpark.model.curves import Binomial as Binomial
     from jaxpark.model.curves import Exponential as Exponential
     from jaxpark.model.curves import Piecewise as Piecewise
@@ -54,16 +56,14 @@ if TYPE_CHECKING:
     from jaxpark.model.profiles import Sigmoid as Sigmoid
     from jaxpark.model.profiles import Steps as Steps
     from jaxpark.model.scenario import Scenario as Scenario
-    from jaxpark.planning import closed_forms as closed_forms
     from jaxpark.planning.batch import frontier as frontier
-    from jaxpark.planning.calibration import calibrate as calibrate
     from jaxpark.planning.design import design as design
     from jaxpark.planning.elasticities import elasticities as elasticities
     from jaxpark.planning.tariffs import design_tariff as design_tariff
     from jaxpark.reports import plots as plots
     from jaxpark.reports.sweep_plots import plot_sweep as plot_sweep
-    from jaxpark.solver.settle import Status as Status
-    from jaxpark.solver.solve import solve as solve
+    from jaxpark.sweeps.run import sweep as sweep
+    from jaxpark.sweeps.stored import read_sweep as read_sweep
 
 
 def __getattr__(name: str) -> Any:

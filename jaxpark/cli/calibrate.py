@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> None:
     inputs = [args.scenario, *args.files]
     inventory = read_files(args, inputs, taken=args.taken, free=args.free, **reading)
 
-    from jaxpark.io.calibrated import calibrated_text
-    from jaxpark.planning.calibration import calibrate
+    from jaxpark.calibration.calibrate import calibrate
+    from jaxpark.calibration.scenario_text import calibrated_text
 
     fit = calibrate(scenario, **inventory.counts, hold=args.hold)
     if args.out is not None:

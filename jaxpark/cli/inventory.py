@@ -74,7 +74,7 @@ def read_files(args: argparse.Namespace, inputs: list[str], **options: Any) -> A
     if len({Path(path).resolve() for path in outputs}) < len(outputs):
         raise InputError(f"--out and --rows are both {args.out}. Give each its own file.")
 
-    from jaxpark.io.inventory.read import read_inventory
+    from jaxpark.inventory.read import read_inventory
     from jaxpark.io.tables import write_csv
 
     shared = {
@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> None:
     rings = {"ring": args.ring, "radius": args.radius, "correct": args.correct}
     inventory = read_files(args, args.files, centre=args.centre, **rings)
     if args.out is not None:
-        from jaxpark.io.inventory.scenario import commented
+        from jaxpark.inventory.scenario import commented
 
         write_text(args.out, commented(inventory, args.arterials))
         note(f'Wrote {args.out}. Values marked "default" in it are not this city\'s own.')

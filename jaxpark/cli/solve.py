@@ -43,8 +43,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     scenario = scenario_of(args)
 
+    from jaxpark.corridor.solve import solve
     from jaxpark.io.results import result_document
-    from jaxpark.solver.solve import solve
 
     with waiting("Solving"):
         result = solve(scenario)

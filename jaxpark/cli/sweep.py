@@ -55,10 +55,10 @@ def run(args: argparse.Namespace) -> None:
 
     cases, scenario = _cases(args), load(args.scenario)
 
-    from jaxpark.io.sweeps.run import to_file
-    from jaxpark.io.sweeps.stored import check_name
     from jaxpark.sweeps.job import Job
     from jaxpark.sweeps.measures import choose
+    from jaxpark.sweeps.run import to_file
+    from jaxpark.sweeps.stored import check_name
 
     wanted = {"columns": args.column, "gradient": args.gradient, "wrt": args.wrt}
     job = Job(scenario, cases, choose(scenario, cases.keys, design=args.design, **wanted))
@@ -78,7 +78,7 @@ def _cases(args: argparse.Namespace) -> Cases:
     if args.cases is not None:
         if args.sobol is not None:
             raise InputError("--sobol samples the bounds of --vary, not --cases. Give just one.")
-        from jaxpark.io.sweeps.cases_file import read_cases
+        from jaxpark.sweeps.cases_file import read_cases
 
         return read_cases(args.cases)
     keys = dotted_keys(text.partition("=")[0] for text in args.vary)

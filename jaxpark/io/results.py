@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxpark import __version__
-from jaxpark.solver.results import Result
+from jaxpark.corridor.results import Result
 
 FORMAT_VERSION = 1
 """Of `result.json`, and of the `profiles.csv` beside it."""

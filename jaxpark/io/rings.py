@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxpark.corridor.results import Result
 from jaxpark.errors import JaxparkWarning
 from jaxpark.io import zones
 from jaxpark.io.earth import EARTH_RADIUS
 from jaxpark.io.results import CLASSES, REGIMES, stamped
 from jaxpark.model.scenario import Scenario
 from jaxpark.planning.plans import BestPlan
-from jaxpark.solver.results import Result
 
 Line = Float[np.ndarray, "points 2"]
 

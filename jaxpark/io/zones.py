@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxpark.corridor.results import ClassResult
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import Steps, as_profile
 from jaxpark.model.scenario import Scenario
-from jaxpark.solver.results import ClassResult
 
 Edges = Float[np.ndarray, " zones+1"]
 PerZone = Float[np.ndarray, " zones"]

@@ -18,7 +18,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxpark.errors import InputError
 from jaxpark.model.functions import UserFunction
-from jaxpark.model.numbers import Scalar, number
+from jaxpark.numerics.arrays import Scalar, number
 
 Values = Float[Array, "*shape"]
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxpark.errors import InputError
-from jaxpark.model.numbers import as_array
+from jaxpark.numerics.arrays import as_array
 
 
 class UserFunction(eqx.Module):

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.profiles import Distances, Index, Profile, take
-from jaxpark.model.quadrature import integrate
+from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.quadrature import integrate
 
 Ranks = Int[Array, " pieces"] | None
 

@@ -17,8 +17,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxpark.errors import InputError
 from jaxpark.model.functions import UserFunction
-from jaxpark.model.numbers import Scalar, as_array, number
-from jaxpark.model.quadrature import adaptive_panels
+from jaxpark.numerics.arrays import Scalar, as_array, number
+from jaxpark.numerics.quadrature import adaptive_panels
 
 Distances = Float[Array, "*shape"]
 Index = Int[Array, "*#shape"]

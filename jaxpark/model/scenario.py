@@ -10,8 +10,8 @@ from jaxtyping import Array, Float
 
 from jaxpark.errors import InputError
 from jaxpark.model.curves import Curve, as_curve
-from jaxpark.model.numbers import Scalar, as_array, number
 from jaxpark.model.profiles import Profile, stored_profile
+from jaxpark.numerics.arrays import Scalar, as_array, number
 
 T = TypeVar("T")
 

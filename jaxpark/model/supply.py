@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.pieces import Pieces, Ranks, merge, rank
 from jaxpark.model.profiles import Distances, Index, Profile, as_profile
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 
 
 class Spaces(Profile):

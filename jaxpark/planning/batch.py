@@ -9,9 +9,10 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
+from jaxpark.corridor.settle import Status
 from jaxpark.errors import ComputationError, InputError, JaxparkError, NoSolutionError
-from jaxpark.model.numbers import as_array
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.bounds import quick_bound
 from jaxpark.planning.brief import Brief
 from jaxpark.planning.design import checked, designed
@@ -20,7 +21,6 @@ from jaxpark.planning.objectives import group_by_shape, stacked
 from jaxpark.planning.plans import BestPlan
 from jaxpark.planning.search import Found, Settings
 from jaxpark.planning.site import Site, site_of
-from jaxpark.solver.settle import Status
 
 _LANES = 8
 _FIRST_STEPS = 400  # A lane that needs more goes on alone, so that the others need not wait.

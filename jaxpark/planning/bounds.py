@@ -13,14 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.model.numbers import Scalar
+from jaxpark.corridor.problem import problems
+from jaxpark.corridor.settle import total_cost
 from jaxpark.model.profiles import Constant
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.ellipsoid import Ellipsoid
 from jaxpark.planning.limits import Land
 from jaxpark.planning.objectives import Grid
-from jaxpark.solver.problem import problems
-from jaxpark.solver.settle import total_cost
 
 PROVEN = 1e-4
 """A gap below this ends the search for a better plan."""

@@ -8,8 +8,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jaxpark.model.numbers import as_array
 from jaxpark.model.scenario import Design, Scenario
+from jaxpark.numerics.arrays import as_array
 from jaxpark.planning import bounds, starts
 from jaxpark.planning.limits import Land
 from jaxpark.planning.loop import DEFAULT_OPTIMISER, STEERING, Task, evaluate

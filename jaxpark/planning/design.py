@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import optax
 
+from jaxpark.corridor.solve import prepared
 from jaxpark.errors import InputError, JaxparkWarning
-from jaxpark.model.numbers import concrete
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import concrete
 from jaxpark.planning.brief import Brief
 from jaxpark.planning.loop import DEFAULT_OPTIMISER
 from jaxpark.planning.objectives import MEASURES, UserObjective
 from jaxpark.planning.plans import BestPlan
 from jaxpark.planning.search import Settings
 from jaxpark.planning.site import site_of
-from jaxpark.solver.solve import prepared
 
 
 def design(

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
 from jaxpark.model import supply
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.design import checked
 from jaxpark.planning.objectives import UserObjective, cost_of
 from jaxpark.planning.plans import BestPlan
-from jaxpark.solver.solve import solve
 
 _PLACES = ("edges", "points", "centre")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.model.numbers import Scalar
+from jaxpark.numerics.arrays import Scalar
 
 
 class Ellipsoid(NamedTuple):

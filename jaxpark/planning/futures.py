@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.pieces import bisect
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.brief import Brief
 from jaxpark.planning.limits import Variables
 from jaxpark.planning.loop import Objective, Phase, Task

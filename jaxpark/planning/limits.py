@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxpark.model.numbers import Scalar
+from jaxpark.numerics.arrays import Scalar
 
 Variables = Float[Array, "*variables"]
 BudgetPrices = Float[Array, " budgets"]

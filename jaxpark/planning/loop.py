@@ -15,7 +15,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxpark.model.numbers import Scalar
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.limits import BudgetPrices, Limits, Variables
 from jaxpark.planning.steps import scale_under_penalty
 from jaxpark.planning.trades import trade_under_penalty

@@ -9,17 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
+from jaxpark.corridor.problem import Problem, each, problems
+from jaxpark.corridor.results import Result
+from jaxpark.corridor.settle import social_cost, survey, total_cost
+from jaxpark.corridor.shooting import Spring, find_level, totals
+from jaxpark.corridor.solve import solve
 from jaxpark.model import supply
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.limits import Variables
 from jaxpark.planning.loop import Objective, Phase
-from jaxpark.solver.problem import Problem, each, problems
-from jaxpark.solver.results import Result
-from jaxpark.solver.settle import social_cost, survey, total_cost
-from jaxpark.solver.shooting import Spring, find_level, totals
-from jaxpark.solver.solve import solve
 
 Levels = dict[str, Scalar]
 UserObjective = Callable[[Result], Scalar]

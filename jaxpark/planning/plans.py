@@ -7,13 +7,13 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Float
 
-from jaxpark.model.numbers import as_array
+from jaxpark.corridor.results import Result
+from jaxpark.corridor.solve import solve
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.objectives import UserObjective
 from jaxpark.planning.search import Settings
-from jaxpark.solver.results import Result
-from jaxpark.solver.solve import solve
 
 if TYPE_CHECKING:
     from jaxpark.planning.comparisons import Comparison

@@ -7,8 +7,8 @@ from jaxtyping import Array, Float, PyTree
 from scipy.linalg import block_diag
 
 from jaxpark.errors import NoSolutionError
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning import starts
 from jaxpark.planning.brief import Brief
 from jaxpark.planning.limits import Land, Variables

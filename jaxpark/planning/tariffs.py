@@ -11,20 +11,20 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from jaxpark.corridor.results import Result
+from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.model import supply
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Tariff
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.design import checked
 from jaxpark.planning.limits import Box, Variables
 from jaxpark.planning.loop import DEFAULT_OPTIMISER, Objective, Phase, Task
 from jaxpark.planning.objectives import Levels, first_levels, soft_costs
 from jaxpark.planning.search import Settings, Start, search
 from jaxpark.planning.site import zone_edges
-from jaxpark.solver.results import Result
-from jaxpark.solver.solve import solve
 
 _STARTS = 8
 

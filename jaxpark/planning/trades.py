@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
-from jaxpark.model.numbers import Scalar
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.limits import BudgetPrices, Limits, Variables
 from jaxpark.planning.steps import LONGEST
 

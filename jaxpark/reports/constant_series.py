@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxpark.corridor import closed_forms
+from jaxpark.corridor.closed_results import ConstantPlan
+from jaxpark.corridor.solve import prepared, solve
 from jaxpark.errors import InputError
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning import closed_forms
-from jaxpark.planning.closed_results import ConstantPlan
 from jaxpark.reports.series import Columns
-from jaxpark.solver.solve import prepared, solve
 
 PLANS = ("benchmark", "first_best", "second_best")
 

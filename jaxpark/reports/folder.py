@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxpark.corridor.results import Result
 from jaxpark.errors import ComputationError, JaxparkWarning, NoSolutionError
 from jaxpark.io.documents import to_json
 from jaxpark.io.examples import caveat
@@ -25,7 +26,6 @@ from jaxpark.reports import design_plots, series
 from jaxpark.reports.page import render
 from jaxpark.reports.plots import result_figure
 from jaxpark.reports.style import new_figure, save_figure
-from jaxpark.solver.results import Result
 
 Document = Mapping[str, Any]
 Writer = Callable[[Path], object]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from jaxpark.corridor.results import Result
 from jaxpark.reports import series
 from jaxpark.reports.constant_plots import av_share, budget_saving, contour
 from jaxpark.reports.design_plots import (
@@ -34,7 +35,6 @@ from jaxpark.reports.style import (
     save_figure,
     share_legend,
 )
-from jaxpark.solver.results import Result
 
 __all__ = [
     "av_share",

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
+from jaxpark.corridor.results import Result
 from jaxpark.errors import InputError
 from jaxpark.model.profiles import as_profile
-from jaxpark.solver.results import Result
 
 Column = Float[np.ndarray, " rows"]
 Columns = dict[str, np.ndarray]

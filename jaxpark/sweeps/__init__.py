@@ -1,1 +1,1 @@
-"""Many cases at once: batching, devices and clusters."""
+"""Many cases at once: their values, checkpoints, stored results and clusters."""

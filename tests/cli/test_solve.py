@@ -12,7 +12,7 @@ import pytest
 import jaxpark
 from jaxpark.cli.main import main
 from jaxpark.cli.solve import LEVELS
-from jaxpark.solver import prices as solver_prices
+from jaxpark.corridor import prices as solver_prices
 
 TESTS = Path(__file__).parents[1]
 

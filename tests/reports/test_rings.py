@@ -11,9 +11,9 @@ import shapely
 from numpy.testing import assert_allclose
 
 from jaxpark.errors import JaxparkWarning
+from jaxpark.inventory.earth import Centre
 from jaxpark.io import rings
 from jaxpark.io.earth import EARTH_RADIUS
-from jaxpark.io.inventory.earth import Centre
 from jaxpark.io.rings import rings_geojson
 from tests.reports.town import EDGES, designed, town
 

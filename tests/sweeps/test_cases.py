@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jaxpark.errors import InputError, JaxparkWarning
-from jaxpark.io.sweeps.cases_file import read_cases
 from jaxpark.sweeps.cases import Grid, Range, Sobol
+from jaxpark.sweeps.cases_file import read_cases
 
 
 def test_a_range_has_both_ends_and_round_values():

@@ -93,7 +93,7 @@ def test_a_scheduler_that_is_not_there_is_explained(tmp_path, monkeypatch, capsy
 CAPPED = """
 import resource, sys
 from pathlib import Path
-import jaxpark, jaxpark.io.sweeps.run, scipy.stats
+import jaxpark, jaxpark.sweeps.run, scipy.stats
 from jaxpark.cli.main import main
 
 paper = jaxpark.load("paper")

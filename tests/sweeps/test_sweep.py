@@ -17,7 +17,7 @@ import jaxpark
 from jaxpark.cli.main import main
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.io.scenario_file import dumps
-from jaxpark.io.sweeps.checkpoint import Checkpoint
+from jaxpark.sweeps.checkpoint import Checkpoint
 from jaxpark.sweeps.measures import RESULTS, Solves
 from tests import reference
 from tests.sweeps.common import KEYS, scenario, tables, vary

@@ -12,12 +12,12 @@ import jinja2
 from markupsafe import Markup
 
 from jaxpark import __version__
+from jaxpark.corridor.results import Result
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page import charts, inputs, numbers, overhead, tables
 from jaxpark.reports.page.views import Views
 from jaxpark.reports.style import COLOURS, LABELS
-from jaxpark.solver.results import Result
 
 if TYPE_CHECKING:
     from jaxpark.planning.comparisons import Comparison

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxpark.corridor.prices import Prices
 from jaxpark.io.zones import sampled, supply_along
 from jaxpark.model.profiles import as_profile
 from jaxpark.planning.plans import BestPlan
@@ -12,7 +13,6 @@ from jaxpark.reports import series
 from jaxpark.reports.page import numbers
 from jaxpark.reports.page.numbers import round_steps
 from jaxpark.reports.page.views import Views
-from jaxpark.solver.prices import Prices
 
 Chart = dict[str, Any]
 

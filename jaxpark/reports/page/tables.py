@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxpark.corridor.prices import Prices
 from jaxpark.io import zones as by
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page.numbers import round_steps
 from jaxpark.reports.page.views import Views
-from jaxpark.solver.prices import Prices
 
 MIN_ZONES, MAX_ZONES = 4, 20
 MAX_WORKS = 4

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxpark.corridor.results import Equilibrium, Optimum, Result
+from jaxpark.corridor.solve import solve
 from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
-from jaxpark.model.numbers import as_array
 from jaxpark.model.profiles import Constant, Steps, as_profile
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.objectives import MEASURES
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
-from jaxpark.solver.results import Equilibrium, Optimum, Result
-from jaxpark.solver.solve import solve
 
 
 @dataclasses.dataclass(frozen=True)

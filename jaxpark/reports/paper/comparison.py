@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
+from jaxpark.corridor.results import Result
 from jaxpark.model.profiles import as_profile
 from jaxpark.reports import series
 from jaxpark.reports.paper.figures import Exhibit, stacked
 from jaxpark.reports.paper.study import Study
 from jaxpark.reports.series import Columns
 from jaxpark.reports.style import COLOURS, DISTANCE, GREY, INK, LABELS, finish, share_legend
-from jaxpark.solver.results import Result
 
 _TITLES = {
     "constant": "Constant, θ = 0.25",

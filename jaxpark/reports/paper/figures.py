@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxpark.corridor.results import Result
 from jaxpark.reports import constant_series, plots, series
 from jaxpark.reports.paper.study import Study
 from jaxpark.reports.series import CLASSES, REGIMES, Columns
 from jaxpark.reports.style import new_figure, share_legend
-from jaxpark.solver.results import Result
 
 Exhibit = tuple[Figure, Columns]
 

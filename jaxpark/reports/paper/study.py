@@ -3,15 +3,15 @@
 import dataclasses
 from collections.abc import Callable
 
+from jaxpark.corridor.results import Result
+from jaxpark.corridor.solve import solve
 from jaxpark.io.examples import example_path
 from jaxpark.io.scenario_file import load
-from jaxpark.model.numbers import Scalar
 from jaxpark.model.profiles import ProfileLike
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar
 from jaxpark.planning.design import design
 from jaxpark.reports import constant_series
-from jaxpark.solver.results import Result
-from jaxpark.solver.solve import solve
 
 SHARES = (0.5, 0.25)
 """The two constant AV shares of Figures 2 and 3."""

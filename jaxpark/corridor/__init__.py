@@ -1,0 +1,1 @@
+"""Su and Wang's corridor: its ODEs, the shooting solve, prices and closed forms."""

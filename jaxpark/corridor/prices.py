@@ -1,0 +1,143 @@
+"""The prices that turn the optimum into an equilibrium, Eq. (15) and (16)."""
+
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxpark.corridor.problem import each
+from jaxpark.corridor.results import ClassOptimum, Result
+from jaxpark.corridor.solve import solve
+from jaxpark.corridor.table import Table
+from jaxpark.errors import InputError
+from jaxpark.model.pieces import Pieces
+from jaxpark.model.profiles import Distances, Index, Profile, take
+from jaxpark.model.scenario import Tariff
+from jaxpark.numerics.arrays import Scalar, as_array
+
+LEVELS = ("paper", "total_cost", "non_negative", "revenue_neutral")
+
+
+class Price(Profile):
+    """τ(x) = search(x) + cruising(x) + constant for one class. It can be charged as a tariff."""
+
+    constant: Scalar
+    revenue: Scalar
+    cost: Scalar
+    """What each traveller then pays in all, price included."""
+    gain: Scalar
+    """What each traveller saves against the unpriced equilibrium. Negative is a loss."""
+    _table: Table
+
+    def search(self, distance: ArrayLike) -> Distances:
+        """The search time that one more car costs the others: γ·q·S′ where S is smooth.
+
+        On a plateau, or in a full car park, it is whatever equalises cost.
+        """
+        return _parts(self, as_array(distance))[0]
+
+    def cruising(self, distance: ArrayLike) -> Distances:
+        """−β·G for HVs and β·G for AVs."""
+        return _parts(self, as_array(distance))[1]
+
+    def __call__(self, x: ArrayLike) -> Distances:
+        return sum(_parts(self, as_array(x)), self.constant)
+
+    def parts(self, index: Index, x: Distances) -> tuple[Distances, Distances]:
+        table, problem = self._table, self._table.problem
+        curve, branch = problem.curve, take(table.cells.branch, index)
+        excess = jnp.where(branch > 0, table.slack(x) / problem.search_cost, 0.0)
+        time = curve.time(curve.occupancy(excess, True, branch), excess, True)
+        search = problem.search_cost * (excess + curve(jnp.zeros(())) - time)
+        return search, -problem.crowding * table.parked_beyond(index, x)
+
+    def piece(self, index: Index, x: Distances) -> Distances:
+        return sum(self.parts(index, x), self.constant)
+
+    def extremes(self, length: Scalar) -> Float[Array, " values"]:
+        return jnp.stack([self.constant, self._table.level])
+
+    def breaks(self, length: Scalar) -> Float[Array, " breaks"]:
+        return self._table.cells.inner[1:]
+
+    def __repr__(self) -> str:
+        names = ("constant", "revenue", "cost", "gain")
+        return "Price(" + ", ".join(f"{name}={getattr(self, name)}" for name in names) + ")"
+
+
+class Prices(eqx.Module):
+    """Both classes' optimal prices at one level."""
+
+    hv: Price
+    av: Price
+    level: str = eqx.field(static=True)
+
+    @property
+    def revenue(self) -> Scalar:
+        return self.hv.revenue + self.av.revenue
+
+    @property
+    def tariff(self) -> Tariff:
+        """The prices as a scenario's tariff."""
+        return Tariff(self.hv, self.av)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers as plain Python."""
+        keys = ("constant", "revenue", "cost", "gain")
+        classes = {
+            name: {key: getattr(price, key).tolist() for key in keys}
+            for name, price in (("hv", self.hv), ("av", self.av))
+        }
+        return {"level": self.level, "revenue": self.revenue.tolist(), **classes}
+
+
+def optimal_prices(result: Result, level: str) -> Prices:
+    """See `Result.prices`."""
+    if level not in LEVELS:
+        raise InputError(f"{level!r} is not a price level. Use one of {', '.join(LEVELS)}.")
+    scenario, unpriced = result.scenario, result.equilibrium
+    if any(isinstance(tariff, Profile) for tariff in (scenario.tariff.hv, scenario.tariff.av)):
+        unpriced = solve(scenario.replace(tariff=Tariff())).equilibrium
+    # A flat tariff moves nobody, so it can simply be taken off.
+    classes = {"hv": unpriced.hv, "av": unpriced.av}
+    costs = {name: one.cost - one.mean_tariff for name, one in classes.items()}
+    optima = {name: getattr(result.optimum, name) for name in costs}
+    return Prices(**_prices(optima, costs, level), level=level)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _prices(optima: dict[str, ClassOptimum], costs: dict[str, Scalar], level: str) -> Any:
+    return each(functools.partial(_price, level=level), optima, costs)
+
+
+def _price(optimum: ClassOptimum, unpriced_cost: Scalar, level: str) -> Price:
+    problem, zero = optimum._problem, jnp.zeros(())
+    paper = Price(zero, zero, zero, zero, Table(problem, optimum._level))
+    cars = problem.travellers
+    own_cost = problem.distance_cost * optimum.mean_distance + optimum.mean_search_cost
+    mean_price = optimum.marginal_cost - own_cost - problem.crowding * cars / 2
+    constant = {
+        "paper": lambda: zero,
+        "total_cost": lambda: problem.crowding * cars / 2,
+        "non_negative": lambda: -_lowest(paper),
+        "revenue_neutral": lambda: jnp.where(cars > 0, -mean_price, 0.0),
+    }[level]()
+    cost = optimum.marginal_cost + problem.base_cruising + constant
+    return Price(constant, cars * (mean_price + constant), cost, unpriced_cost - cost, paper._table)
+
+
+def _lowest(price: Price) -> Scalar:
+    """The least price in the corridor, less a rounding error's worth."""
+    pieces = Pieces([price], price._table.problem.length)
+    places = (pieces.knots[:-1], pieces.knots[1:], pieces.turning_points(lambda x, price: price))
+    values = pieces.values(pieces.all[None], jnp.stack(places))[0]
+    return values.min() - 1e-14 * (abs(values).max() + price._table.level)
+
+
+@jax.jit
+def _parts(price: Price, distance: Distances) -> tuple[Distances, Distances]:
+    x = jnp.clip(distance, 0.0, price._table.problem.length)
+    return price.parts(price._table.locate(x), x)

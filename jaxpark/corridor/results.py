@@ -1,0 +1,180 @@
+"""What `solve` returns."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Int
+
+from jaxpark.corridor import replay
+from jaxpark.corridor.march import Accuracy
+from jaxpark.corridor.problem import Problem
+from jaxpark.corridor.settle import Status
+from jaxpark.corridor.table import Table
+from jaxpark.model.profiles import Distances
+from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar, as_array
+
+if TYPE_CHECKING:
+    from jaxpark.corridor.prices import Prices
+
+
+class Point(NamedTuple):
+    """One class at some distances. Costs are those of one traveller who parks there."""
+
+    distance: Distances
+    spaces: Distances
+    """Per km."""
+    density: Distances
+    """Parked cars per km."""
+    occupancy: Distances
+    parked_beyond: Distances
+    distance_cost: Distances
+    search_cost: Distances
+    queuing_cost: Distances
+    """The wait at a full car park, in the equilibrium."""
+    cruising_cost: Distances
+    tariff: Distances
+    total_cost: Distances
+
+
+class Summary(eqx.Module):
+    """A result whose public numbers can be listed and printed."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers as plain Python, nested as the attributes are."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {
+            name: value.to_dict() if isinstance(value, Summary) else value.tolist()
+            for name, value in values.items()
+            if not name.startswith("_") and (isinstance(value, Summary) or eqx.is_array(value))
+        }
+
+    def __repr__(self) -> str:
+        def lines(node: Any, prefix: str) -> list[str]:
+            found = []
+            for field in dataclasses.fields(node):
+                value, name = getattr(node, field.name), prefix + field.name
+                if isinstance(value, Summary):
+                    found += lines(value, f"{name}.")
+                elif eqx.is_array(value) and not field.name.startswith("_"):
+                    known = value.ndim == 0 and not isinstance(value, jax.core.Tracer)
+                    shown = f"{float(value):,.6g}" if known else f"array{list(value.shape)}"
+                    found.append(f"  {name:<34} {shown}")
+            return found
+
+        return "\n".join([type(self).__name__, *lines(self, "")])
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__repr__ = cls.__dict__.get("__repr__", Summary.__repr__)  # type: ignore[method-assign]
+
+
+class ClassResult(Summary):
+    """Where one class parks. With no travellers its span and means are 0."""
+
+    span: Scalar
+    """The furthest place in use."""
+    travellers: Scalar
+    mean_distance: Scalar
+    mean_search_cost: Scalar
+    residual: Scalar
+    """Parked cars over travellers, less one: the conservation error."""
+    _problem: Problem
+    _level: Scalar
+    _accuracy: Accuracy
+
+    def at(self, distance: ArrayLike) -> Point:
+        """Density, occupancy and each cost at any distances. Outside the corridor is empty."""
+        return _point(self._problem, self._level, self._accuracy, as_array(distance))
+
+
+class ClassEquilibrium(ClassResult):
+    cost: Scalar
+    """p: what every traveller of the class pays, tariff included."""
+    mean_tariff: Scalar
+
+
+class ClassOptimum(ClassResult):
+    marginal_cost: Scalar
+    """MP of Eq. (13)."""
+
+
+class Equilibrium(Summary):
+    """Everyone parks where it is cheapest for them, under the scenario's tariff."""
+
+    hv: ClassEquilibrium
+    av: ClassEquilibrium
+    social_cost: Scalar
+    """Σ p·N less the tariffs paid."""
+    revenue: Scalar
+
+
+class Optimum(Summary):
+    """Everyone parks where it is cheapest for all."""
+
+    hv: ClassOptimum
+    av: ClassOptimum
+    social_cost: Scalar
+    """TP^min of Eq. (10)."""
+    total_cost: Scalar
+    """TC of Eq. (17)."""
+
+
+class Result(Summary):
+    """A solved scenario. Where `status` is not `Status.OK`, the numbers are NaN."""
+
+    equilibrium: Equilibrium
+    optimum: Optimum
+    cruising_cost: Scalar
+    """TCr of Eq. (10)."""
+    infrastructure_cost: Scalar
+    """NP of Eq. (21)."""
+    status: Int[Array, ""]
+    scenario: Scenario
+
+    def prices(self, level: str = "paper") -> "Prices":
+        """The prices that make the optimum an equilibrium, Eq. (15) and (16).
+
+        They are defined up to a constant for each class, which `level` picks: "paper",
+        "total_cost", "non_negative" or "revenue_neutral".
+        """
+        from jaxpark.corridor.prices import optimal_prices  # It needs `solve`, which needs us.
+
+        return optimal_prices(self, level)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = super().to_dict()
+        values["status"] = jax.tree.map(lambda code: Status(code).name.lower(), values["status"])
+        return values
+
+
+@jax.jit
+def _point(problem: Problem, level: Scalar, accuracy: Accuracy, distance: Distances) -> Point:
+    inside = (distance >= 0) & (distance <= problem.length)
+    x = jnp.where(inside, distance, jnp.where(distance < 0, 0.0, problem.length))
+    if problem.optimal:
+        table = Table(problem, level)
+        slack, beyond = table.slack(x), table.parked_beyond(table.locate(x), x)
+    else:
+        slack, beyond = replay.state_at(problem, level, accuracy, x)
+    pieces, curve = problem.pieces, problem.curve
+    piece = jnp.where(x < problem.length, pieces.locate(x), pieces.locate(x, "left"))
+    spaces, tariff = pieces.values(piece, x)
+    spaces = jnp.where(inside, spaces, 0.0)
+    used = (spaces > 0) & (problem.travellers > 0)
+    excess = jnp.where(used, jnp.maximum(problem.excess(piece, x, slack), 0.0), 0.0)
+    occupancy = curve.occupancy(excess, problem.optimal)
+    time = curve.time(occupancy, excess, problem.optimal)
+    queues = (occupancy >= 1) & (not problem.optimal)
+    costs = (
+        problem.distance_cost * distance,
+        problem.search_cost * time,
+        problem.search_cost * jnp.where(queues, excess + curve(jnp.zeros(())) - time, 0.0),
+        problem.base_cruising + problem.crowding * beyond,
+        tariff,
+    )
+    values = (spaces, spaces * occupancy, occupancy, beyond, *costs, sum(costs))
+    return Point(distance, *(jnp.where(jnp.isnan(level), jnp.nan, value) for value in values))

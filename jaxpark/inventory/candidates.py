@@ -1,0 +1,123 @@
+"""The columns of a table that could be its locations, and the coordinates in each."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import shapely
+
+from jaxpark.errors import InputError
+from jaxpark.inventory import geometry, names, numbers
+from jaxpark.inventory.table import Column, Table, as_text, matches
+
+_SAMPLE = 1000
+_SRID = r"(?i)^srid=(\d+); *"
+_SHAPES = {
+    r"(?i)^(srid=\d+; *)?(multi)?(point|linestring|polygon|geometrycollection) *[zm ]*\( *[-(\d]": (
+        shapely.from_wkt
+    ),
+    r'(?s)^\{.*"coordinates"': shapely.from_geojson,
+    r"^0[01][0-9a-fA-F]{40,}$": shapely.from_wkb,
+}
+_NUMBER = r"[-+−]?(?:\d+[.,]\d+|\d{5,})"
+_ANGLE = r"\d[\d.,°º'′\"″ ]*"
+# Two numbers, perhaps in brackets after an address, perhaps followed by an altitude.
+_PAIR = (
+    rf"(?:^|[(\[])\s*(?P<first>{_NUMBER}|{_ANGLE}[NS])(?:\s*[;/|]\s*|\s*,\s*|\s+)"
+    rf"(?P<second>{_NUMBER}|{_ANGLE}[EW])(?:,\s*[\d.]+)?\s*[)\]]?$"
+)
+_WHOLE_PAIR = r"^[(\[]?(?P<first>[-+]?\d+(?:\.\d+)?)[,; ] *(?P<second>[-+]?\d+(?:\.\d+)?)[)\]]?$"
+
+
+@dataclasses.dataclass
+class Coordinates:
+    """East and north as the file has them, with what it says about them."""
+
+    x: np.ndarray
+    y: np.ndarray
+    crs: str | None = None
+    decimal: str | None = None
+
+
+Candidates = dict[str, Callable[[], Coordinates]]
+"""Readers, by what the user would pass to --location."""
+
+
+def candidates(table: Table) -> Candidates:
+    """The table's own geometry, or else each column of shapes or pairs, and each x with its y."""
+    if table.geometry is not None and table.geometry.null_count < len(table.rows):
+        return {"geometry": functools.partial(_native, table)}
+    cells = {name: _cell_reader(name, column) for name, column in table.columns.items()}
+    found = {name: read for name, read in cells.items() if read}
+    for x, y in _named_pairs(table):
+        found[f"{x},{y}"] = functools.partial(_two_columns, table, x, y)
+    return found
+
+
+def named(table: Table, location: str) -> Candidates:
+    """The reader for --location COLUMN or --location X,Y."""
+    if "," in location and table.lookup(location) is None:
+        x, y = (table.find(part.strip(), "--location") for part in location.split(",", 1))
+        if [found and found[0] for found in map(names.axis, (x, y))] == ["y", "x"]:
+            x, y = y, x  # LAT,LON, as --centre has it.
+        return {f"{x},{y}": functools.partial(_two_columns, table, x, y)}
+    if location == "geometry" and table.geometry is not None:
+        return {location: functools.partial(_native, table)}
+    name = table.find(location, "--location")
+    if read := _cell_reader(name, table.columns[name]):
+        return {name: read}
+    raise InputError(
+        f'--location: {name!r} in {table.name} holds no shapes and no "lat, lon" pairs. '
+        "For two columns, write --location LON,LAT or --location X,Y."
+    )
+
+
+def _named_pairs(table: Table) -> list[tuple[str, str]]:
+    axes = {name: found for name in table.columns if (found := names.axis(name))}
+    xs, ys = ([name for name in axes if axes[name][0] == axis] for axis in "xy")
+    pairs = [(x, y) for x in xs for y in ys if axes[x][1] == axes[y][1]]
+    # Among X, Y, LON and LAT, a one-letter name goes with the other one-letter name.
+    alike = [(x, y) for x, y in pairs if ("x" in names.words(x)) == ("y" in names.words(y))]
+    return alike or pairs or ([(xs[0], ys[0])] if len(xs) == len(ys) == 1 else [])
+
+
+def _cell_reader(name: str, column: Column) -> Callable[[], Coordinates] | None:
+    if not pa.types.is_string(column.type):
+        return None
+    rows = np.flatnonzero(column.is_valid().to_numpy())
+    sample = column.take(rows[:: len(rows) // _SAMPLE + 1])
+    for pattern, parse in _SHAPES.items():
+        if matches(sample, pattern).any():
+            return functools.partial(_shapes, column, parse)
+    return functools.partial(_pairs, name, column) if matches(sample, _PAIR).any() else None
+
+
+def _native(table: Table) -> Coordinates:
+    return Coordinates(*geometry.points(table.geometry, shapely.from_wkb), table.crs)
+
+
+def _shapes(column: Column, parse: geometry.Parser) -> Coordinates:
+    crs = None
+    if (tagged := matches(column, _SRID)).any():
+        crs = "EPSG:" + re.findall(_SRID, column[int(tagged.argmax())].as_py())[0]
+        column = pc.replace_substring_regex(column, _SRID, "")
+    return Coordinates(*geometry.points(column, parse), crs, ".")
+
+
+def _two_columns(table: Table, x: str, y: str) -> Coordinates:
+    east, north = table.columns[x], table.columns[y]
+    mark = numbers.decimal_mark(east[:_SAMPLE])
+    return Coordinates(*numbers.coordinates(east, north), None, mark)
+
+
+def _pairs(name: str, column: Column) -> Coordinates:
+    parts = pc.coalesce(*(pc.extract_regex(column, pattern) for pattern in (_PAIR, _WHOLE_PAIR)))
+    cells = [as_text(pc.struct_field(parts, part)) for part in ("first", "second")]
+    first, second = numbers.coordinates(*cells)
+    projected = (abs(first) > 360).sum() > (abs(first) <= 360).sum()
+    x, y = (first, second) if projected or names.east_first(name) else (second, first)
+    return Coordinates(x, y, decimal=numbers.decimal_mark(cells[0][:_SAMPLE]))

@@ -1,0 +1,51 @@
+"""Workbooks: .xlsx, .xls and .ods."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxpark.errors import InputError, require
+from jaxpark.inventory import grid
+from jaxpark.inventory.table import Table
+
+_THREE_DECIMALS = re.compile(r"\.\d{3}$")
+
+
+def sheets(path: Path, name: str) -> dict[str, Callable[[], Table]]:
+    """A reader for each sheet."""
+    with _workbook(path, name) as book:
+        return {sheet: functools.partial(_read, path, name, sheet) for sheet in book.sheet_names}
+
+
+@contextlib.contextmanager
+def _workbook(path: Path, name: str) -> Iterator[Any]:
+    calamine = require("python_calamine", "city")
+    try:
+        # Opened by content, since portals often give a workbook the wrong suffix.
+        with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
+            yield book
+    except BaseException as error:
+        # A damaged workbook can make the Rust reader panic, which is not an Exception.
+        if isinstance(error, calamine.CalamineError) or type(error).__name__ == "PanicException":
+            raise InputError(
+                f"{name} is not a readable workbook ({error}). Save it again, with no password."
+            ) from None
+        raise
+
+
+def _read(path: Path, name: str, title: str) -> Table:
+    with _workbook(path, name) as book:
+        sheet = book.get_sheet_by_name(title)
+        rows = sheet.iter_rows() if sheet.height else ()
+        return grid.from_rows(name, enumerate((list(map(_text, row)) for row in rows), start=1))
+
+
+def _text(cell: Any) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    # A true number is not ambiguous, so it must not look like 1.234.
+    return text + "0" if _THREE_DECIMALS.search(text) else text

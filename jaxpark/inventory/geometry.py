@@ -1,0 +1,52 @@
+"""A shape as one point: a line at its midpoint by length, anything else at its centroid."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+
+from jaxpark.inventory.table import Column
+
+Parser = Callable[..., np.ndarray]
+
+_CHUNK = 20_000  # Shapes take ten times the memory of their text, so few exist at once.
+_LINES = [shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING]
+
+
+def points(column: Column, parse: Parser) -> tuple[np.ndarray, np.ndarray]:
+    """x and y for each cell, with NaN where the shape is empty or broken."""
+    x, y = np.full((2, len(column)), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Shapely remarks on NaN coordinates.
+        for start in range(0, len(column), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            x[rows], y[rows] = _middles(_parsed(column[rows].to_numpy(), parse))
+    return x, y
+
+
+def _parsed(cells: np.ndarray, parse: Parser) -> np.ndarray:
+    try:
+        return parse(cells, on_invalid="ignore")
+    except (NotImplementedError, ValueError, shapely.errors.ShapelyError):
+        # One shape that Shapely refuses outright, such as an arc, must not cost the others.
+        if len(cells) == 1:
+            return np.array([None])
+        return np.concatenate([_parsed(half, parse) for half in np.array_split(cells, 2)])
+
+
+def _middles(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    bounds = shapely.bounds(shapes)
+    shapes[~np.isfinite(bounds).all(axis=1)] = None
+    middles = shapely.centroid(shapes)
+    lines = np.isin(shapely.get_type_id(shapes), _LINES)
+    # On the ground, a degree of longitude is shorter than a degree of latitude.
+    latitude = np.where((abs(bounds) <= [360, 89, 360, 89]).all(axis=1), bounds[:, 1], 0.0)
+    squeeze = np.where(lines, np.cos(np.radians(latitude)), 1.0)
+    if lines.any():
+        corners, owner = shapely.get_coordinates(shapes[lines], return_index=True)
+        corners[:, 0] *= squeeze[lines][owner]
+        flat = shapely.set_coordinates(shapes[lines], corners)
+        middles[lines] = shapely.line_interpolate_point(flat, 0.5, normalized=True)
+    x, y = shapely.bounds(middles)[:, :2].T
+    return x / squeeze, y

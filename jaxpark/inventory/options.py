@@ -1,0 +1,88 @@
+"""What the user says about the files, checked before any is read."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+from jaxpark.errors import InputError
+from jaxpark.inventory.earth import Centre, parse_crs
+from jaxpark.inventory.filters import Condition
+
+PerFile = str | Sequence[str | None] | None
+"""One value for every file, or one for each. None or "auto" leaves it to be found."""
+
+_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+MAX_CAPACITY = 1e9
+
+
+@dataclasses.dataclass(frozen=True)
+class FileOptions:
+    """The options that may differ from file to file."""
+
+    path: Path
+    capacity: str | None
+    location: str | None
+    crs: str | None
+    layer: str | None
+    decimal: str | None
+    encoding: str | None
+    taken: str | None
+    free: str | None
+
+    def __post_init__(self) -> None:
+        if self.crs:
+            parse_crs(self.crs)
+        if self.decimal and self.decimal not in _MARKS:
+            raise InputError(f"--decimal {self.decimal} is not a mark. Use point or comma.")
+        if self.taken and self.free:
+            raise InputError(f"{self.path.name} is given both --taken and --free. Keep one.")
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, if the user named it."""
+        return _MARKS.get(self.decimal or "")
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The options that all files share."""
+
+    centre: Centre
+    radius: float
+    conditions: list[Condition]
+    default_capacity: float | None
+    swap: bool
+
+    def __post_init__(self) -> None:
+        if self.default_capacity is not None and not 0 <= self.default_capacity <= MAX_CAPACITY:
+            raise InputError(
+                f"--default-capacity {self.default_capacity} is not a number of spaces. "
+                "Give 0 or more."
+            )
+
+
+def per_file(paths: list[Path], **given: PerFile) -> list[FileOptions]:
+    """Share out each option among the files."""
+    if not paths:
+        raise InputError("No inventory file is given. Name at least one.")
+    shared = {}
+    for flag, value in given.items():
+        values = list(value) if isinstance(value, list | tuple) else [value]
+        if len(values) not in (1, len(paths)):
+            raise InputError(
+                f"--{flag} is given {len(values)} times for {len(paths)} file(s). Give it once for "
+                f"all, or once for each in order, with --{flag} auto where it is not needed."
+            )
+        cleaned = [None if one in (None, "auto") else str(one) for one in values]
+        shared[flag] = cleaned * (len(paths) // len(values))
+    files = [
+        FileOptions(path, **{flag: values[index] for flag, values in shared.items()})
+        for index, path in enumerate(paths)
+    ]
+    seen = [
+        (file.path.resolve(), file.layer, file.capacity, file.taken, file.free) for file in files
+    ]
+    for file, key in zip(files, seen, strict=True):
+        if seen.count(key) > 1:
+            raise InputError(f"{file.path} is given twice, and would count twice. Give it once.")
+    return files

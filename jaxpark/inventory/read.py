@@ -1,0 +1,182 @@
+"""`read_inventory`: files in, spaces by ring out."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.inventory.earth import Centre
+from jaxpark.inventory.filters import Condition
+from jaxpark.inventory.formats import open_table
+from jaxpark.inventory.options import FileOptions, Options, PerFile, per_file
+from jaxpark.inventory.rings import Correction, ring_edges
+from jaxpark.inventory.rows import FileRows, account
+from jaxpark.inventory.table import folded, listing
+
+if TYPE_CHECKING:
+    from jaxpark.model.scenario import Scenario
+
+File = str | os.PathLike[str]
+
+_EXAMPLES = {"made-up-town": Path(__file__).parents[2] / "examples" / "made-up-town.csv"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Inventory:
+    """`spaces[i]` spaces lie from `edges[i]` up to `edges[i + 1]` km from the `centre`."""
+
+    edges: np.ndarray
+    spaces: np.ndarray
+    centre: tuple[float, float]
+    corrections: tuple[str, ...]
+    files: tuple[FileRows, ...] = dataclasses.field(repr=False)
+
+    @property
+    def rows(self) -> dict[str, np.ndarray]:
+        """Every row of every file, as columns: file, row, status, lat, lon, distance and so on."""
+        names = np.array([file.name for file in self.files], object)
+        columns = {"file": names.repeat([len(file.columns["row"]) for file in self.files])}
+        for key in self.files[0].columns:
+            columns[key] = np.concatenate([file.columns[key] for file in self.files])
+        return columns
+
+    @property
+    def counts(self) -> dict[str, np.ndarray]:
+        """The rows that have a count, for `calibrate(scenario, **inventory.counts)`."""
+        rows = self.rows
+        usable = (rows["status"] == "counted") & np.isfinite(rows["taken"])
+        return {key: rows[key][usable] for key in ("distance", "spaces", "taken")}
+
+    def scenario(self, arterials: float | None = None) -> "Scenario":
+        """A scenario with this supply, and defaults scaled to it for everything else."""
+        from jaxpark.inventory.scenario import build
+
+        return build(self, arterials)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The rings and the account of the rows, for JSON."""
+        files = [file.summary() for file in self.files]
+        return {
+            "edges": self.edges.tolist(),
+            "spaces": self.spaces.tolist(),
+            "total": float(self.spaces.sum()),
+            "centre": list(self.centre),
+            "rows": {fate: sum(f["rows"][fate] for f in files) for fate in files[0]["rows"]},
+            "files": files,
+            "corrections": list(self.corrections),
+        }
+
+
+def read_inventory(
+    files: File | Sequence[File],
+    centre: tuple[float, float],
+    *,
+    ring: float = 0.25,
+    radius: float = 5.0,
+    capacity: PerFile = None,
+    location: PerFile = None,
+    crs: PerFile = None,
+    layer: PerFile = None,
+    decimal: PerFile = None,
+    encoding: PerFile = None,
+    taken: PerFile = None,
+    free: PerFile = None,
+    swap: bool = False,
+    default_capacity: float | None = None,
+    where: str | Sequence[str] = (),
+    correct: str | Sequence[str] = (),
+) -> Inventory:
+    """Add up the parking spaces in `files` by distance from `centre`, a (latitude, longitude).
+
+    The keywords are the flags of `jaxpark inventory`. Those from `capacity` to `free` take one
+    value for all files or a list with one for each. `taken` or `free` names a column of counts,
+    for `Inventory.counts`. What cannot be told from a file raises an error that lists the
+    choices; dropped rows raise a warning.
+    """
+    edges = ring_edges(ring, radius)
+    corrections = [Correction.parse(text, len(edges) - 1) for text in _listed(correct)]
+    conditions = [Condition.parse(text) for text in _listed(where)]
+    options = Options(Centre.parse(centre), radius, conditions, default_capacity, swap)
+    sources = per_file(
+        [_path(file) for file in _listed(files)],
+        capacity=capacity,
+        location=location,
+        crs=crs,
+        layer=layer,
+        decimal=decimal,
+        encoding=encoding,
+        taken=taken,
+        free=free,
+    )
+    read = _read_all(sources, options)
+    spaces = sum((_by_ring(file, edges) for file in read), np.zeros(len(edges) - 1))
+    if not spaces.any():
+        raise InputError(" ".join(_why_empty(file, options) for file in read))
+    for correction in corrections:
+        spaces = correction.apply(spaces)
+    applied = tuple(correction.text for correction in corrections)
+    return Inventory(edges, spaces, (options.centre.lat, options.centre.lon), applied, read)
+
+
+def _listed(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str | os.PathLike) else list(value)
+
+
+def _path(file: File) -> Path:
+    return Path(file) if os.path.exists(file) else _EXAMPLES.get(str(file), Path(file))  # noqa: PTH110
+
+
+def _read_all(sources: list[FileOptions], options: Options) -> tuple[FileRows, ...]:
+    read, notes = [], []
+    columns: dict[str, str] = {}
+    for source in sources:
+        table = open_table(source.path, source.layer, source.encoding)
+        read.append(account(table, source, options))
+        columns |= {folded(name): name for name in table.columns}
+        notes += table.notes + [
+            f"{table.name} has no column {condition.column!r}, so --where did not filter it."
+            for condition in options.conditions
+            if table.lookup(condition.column) is None
+        ]
+        del table  # Or two large files would be in memory at once.
+    for condition in options.conditions:
+        if folded(condition.column) not in columns:
+            raise InputError(
+                f"--where: there is no column {condition.column!r}. "
+                f"Use one of {listing(columns.values())}."
+            )
+    for note in notes:
+        warnings.warn(note, JaxparkWarning, stacklevel=3)
+    return tuple(read)
+
+
+def _by_ring(file: FileRows, edges: np.ndarray) -> np.ndarray:
+    counted = file.columns["status"] == "counted"
+    distance, spaces = file.columns["distance"][counted], file.columns["spaces"][counted]
+    return np.histogram(distance, edges, weights=spaces)[0]
+
+
+def _why_empty(file: FileRows, options: Options) -> str:
+    rows, centre = file.summary()["rows"], options.centre
+    start = f"{file.name} has no spaces within {options.radius:g} km of {centre.lat},{centre.lon}"
+    if rows["counted"] or rows["no_capacity"]:
+        return (
+            f"{start}: no row there has a capacity. Check --capacity, or give --default-capacity."
+        )
+    if (file.columns["distance"] <= options.radius).any():
+        return f"{start}: --where leaves no row there. Check its values."
+    if np.isnan(file.columns["distance"]).all():
+        return f"{start}: its locations are swapped or unusable. Check --centre, --swap and --crs."
+    nearest = {
+        key: row[np.nanargmin(file.columns["distance"])] for key, row in file.columns.items()
+    }
+    return (
+        f"{start}: its nearest row is {nearest['distance']:,.1f} km away, at {nearest['lat']:.4f},"
+        f"{nearest['lon']:.4f}. Check --centre LAT,LON (south and west are negative; the two may "
+        "be swapped), --radius and --crs."
+    )

@@ -1,0 +1,64 @@
+"""Gauss–Legendre quadrature, for integrals whose integrand is known beforehand."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxpark.numerics.arrays import Scalar
+
+T = TypeVar("T")
+Integrand = Callable[[Array], Array]
+
+_FIRST_PANELS, _ROUNDS, _SPLITS = 64, 32, 24
+
+
+def gauss_rule(order: int) -> tuple[Float[np.ndarray, " order"], Float[np.ndarray, " order"]]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def integrate(
+    f: Callable[[Array], T],
+    lower: Float[Array, "*shape"],
+    upper: Float[Array, "*shape"],
+    order: int = 6,
+) -> T:
+    """∫ f over each interval, exact for polynomials of degree below 2·order."""
+    nodes, weights = gauss_rule(order)
+    return jax.tree.map(
+        lambda values: (
+            (upper - lower) * sum(weight * values[i] for i, weight in enumerate(weights))
+        ),
+        jax.vmap(lambda node: f(lower + node * (upper - lower)))(nodes),
+    )
+
+
+@jax.jit
+def adaptive_panels(f: Integrand, length: Scalar) -> Float[Array, " cuts"]:
+    """Cut [0, length] until quadrature resolves `f`, closing in on its jumps and bends.
+
+    The number of cuts is fixed; those not needed lie at `length`.
+    """
+    # An open rule cannot see a jump next to a panel's end, so the test is how well the ends
+    # and the middle agree with the polynomial through the nodes.
+    nodes, _ = gauss_rule(6)
+    probes = np.array([0.0, 0.5, 1.0])
+    predict = np.vander(probes, 6) @ np.linalg.inv(np.vander(nodes))
+    first = jnp.linspace(0.0, length, _FIRST_PANELS + 1)
+    size = jnp.mean(abs(f(first))) * length
+
+    def split_worst(_: int, cuts: Array) -> Array:
+        lower, width = cuts[:-1, None], jnp.diff(cuts)[:, None]
+        values = f(lower + width * np.concatenate([nodes, probes])[None])
+        error = jnp.max(abs(values[:, :6] @ predict.T - values[:, 6:]) * width, axis=1)
+        worst, where = jax.lax.top_k(error, _SPLITS)
+        middles = jnp.where(worst > 1e-11 * size, cuts[where] + width[where, 0] / 2, length)
+        return jnp.sort(cuts.at[-_SPLITS:].set(middles))
+
+    cuts = jnp.concatenate([first, jnp.full(_ROUNDS * _SPLITS, length)])
+    return jax.lax.fori_loop(0, _ROUNDS, split_worst, cuts)[1:-1]

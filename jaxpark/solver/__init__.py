@@ -1,1 +1,0 @@
-"""The ODE, the shooting solve with its derivative rule, and results."""

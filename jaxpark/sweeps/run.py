@@ -1,0 +1,126 @@
+"""`sweep`: many cases of one scenario, into memory or into a file."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from jaxpark.corridor.solve import prepared
+from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.io.files import PathLike
+from jaxpark.model.scenario import Scenario
+from jaxpark.sweeps import frames
+from jaxpark.sweeps.cases import Cases, Grid, Sobol, Table
+from jaxpark.sweeps.checkpoint import Checkpoint
+from jaxpark.sweeps.job import Job
+from jaxpark.sweeps.measures import choose
+from jaxpark.sweeps.record import record
+from jaxpark.sweeps.stored import check_name, write_sweep
+from jaxpark.sweeps.tally import Tally
+
+MAX_VALUES_IN_MEMORY = 100_000_000
+
+Bar = Callable[..., Any]
+"""Makes a tqdm bar from `total` and `initial`."""
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    cases: Any = None,
+    sobol: int | None = None,
+    seed: int = 0,
+    columns: Sequence[str] | None = None,
+    gradient: str | None = None,
+    wrt: Sequence[str] | None = None,
+    design: bool = False,
+    out: PathLike | None = None,
+    restart: bool = False,
+    dask: Any = None,
+    progress: bool = True,
+) -> Any:
+    """Solve, differentiate or design `scenario` for many values of some of its dotted keys.
+
+    The cases are the grid of the lists in `vary`; or `sobol` points between the (low, high) pairs
+    in `vary`; or the rows of `cases`, a DataFrame or a dict of columns. Each gives a solve's
+    results (or just `columns`), the result named `gradient` with its derivatives in `wrt` (by
+    default the varied keys), or a `design`. A case without results has NaN and its own `status`.
+
+    A grid returns an xarray Dataset and the others a DataFrame. With `out`, a .parquet or .csv
+    path, the rows stream to that file, an interrupted call resumes unless told to `restart`, and
+    the path is returned for `read_sweep`. `dask` is a Dask client or a scheduler's address.
+    """
+    scenario, chosen = prepared(scenario), _cases(vary, cases, sobol, seed)
+    measure = choose(
+        scenario, chosen.keys, columns=columns, gradient=gradient, wrt=wrt, design=design
+    )
+    job = Job(scenario, chosen, measure)
+
+    def bar(**counts: int) -> Any:
+        return tqdm(desc="Sweeping", unit="case", delay=0.5, disable=not progress, **counts)
+
+    if out is None:
+        return _to_memory(job, bar, dask)
+    path = check_name(out)
+    to_file(job, path, bar, dask, restart)
+    return path
+
+
+def to_file(job: Job, path: Path, bar: Bar, dask: Any = None, restart: bool = False) -> Tally:
+    """Compute the parts that an earlier run has not, then join them all into the file."""
+    described = record(job)
+    checkpoint, tally = Checkpoint(path, described, restart=restart), Tally(job)
+    kept = {
+        start: len(rows) for start in job.starts if (rows := checkpoint.find(start)) is not None
+    }
+    with bar(total=job.cases.count, initial=sum(kept.values())) as shown:
+        for start, rows in job.compute((start for start in job.starts if start not in kept), dask):
+            checkpoint.save(start, rows)
+            shown.update(len(rows))
+    parts = (tally.add(checkpoint.load(start)) for start in job.starts)
+    write_sweep(path, parts, described, checkpoint.folder)
+    checkpoint.remove()
+    _warn(tally)
+    return tally
+
+
+def _to_memory(job: Job, bar: Bar, dask: Any) -> Any:
+    shape = (job.cases.count, len(job.columns))
+    if shape[0] * shape[1] > MAX_VALUES_IN_MEMORY:
+        raise InputError(
+            f"{shape[0]:,} cases of {shape[1]:,} columns are over the limit of "
+            f"{MAX_VALUES_IN_MEMORY:,} values in memory. Give out= to stream them to a file."
+        )
+    described = record(job, stored=False)
+    frames.library(described)  # A missing extra shows before the work, not after it.
+    table, tally = np.empty(shape, order="F"), Tally(job)
+    with bar(total=job.cases.count) as shown:
+        for start, rows in job.compute(job.starts, dask):
+            table[start : start + len(rows)] = rows
+            shown.update(len(rows))
+    tally.add(table)
+    _warn(tally)
+    return frames.frame(frames.named(table, described["columns"]), described)
+
+
+def _cases(vary: Any, cases: Any, sobol: int | None, seed: int) -> Cases:
+    given = cases if vary is None else vary
+    if (vary is None) == (cases is None) or not hasattr(given, "items"):
+        raise InputError(
+            'Give either vary, such as {"demand.av_penetration": [0.2, 0.4]}, '
+            "or cases, a DataFrame or a dict of columns."
+        )
+    if vary is None and sobol is not None:
+        raise InputError("sobol samples the bounds in vary, not a table of cases. Give vary.")
+    if vary is None:
+        return Table(cases)
+    return Grid(vary) if sobol is None else Sobol(vary, sobol, seed)
+
+
+def _warn(tally: Tally) -> None:
+    if trouble := tally.trouble():
+        warnings.warn(trouble, JaxparkWarning, stacklevel=4)
