@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import shapely
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import geometry, names, numbers
+from jaxpark.inventory import geometry, names, numeric_columns
 from jaxpark.inventory.table import Column, Table, as_text, matches
 
 _SAMPLE = 1000
@@ -110,14 +110,14 @@ def _shapes(column: Column, parse: geometry.Parser) -> Coordinates:
 
 def _two_columns(table: Table, x: str, y: str) -> Coordinates:
     east, north = table.columns[x], table.columns[y]
-    mark = numbers.decimal_mark(east[:_SAMPLE])
-    return Coordinates(*numbers.coordinates(east, north), None, mark)
+    mark = numeric_columns.decimal_mark(east[:_SAMPLE])
+    return Coordinates(*numeric_columns.coordinates(east, north), None, mark)
 
 
 def _pairs(name: str, column: Column) -> Coordinates:
     parts = pc.coalesce(*(pc.extract_regex(column, pattern) for pattern in (_PAIR, _WHOLE_PAIR)))
     cells = [as_text(pc.struct_field(parts, part)) for part in ("first", "second")]
-    first, second = numbers.coordinates(*cells)
+    first, second = numeric_columns.coordinates(*cells)
     projected = (abs(first) > 360).sum() > (abs(first) <= 360).sum()
     x, y = (first, second) if projected or names.east_first(name) else (second, first)
-    return Coordinates(x, y, decimal=numbers.decimal_mark(cells[0][:_SAMPLE]))
+    return Coordinates(x, y, decimal=numeric_columns.decimal_mark(cells[0][:_SAMPLE]))

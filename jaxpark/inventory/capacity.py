@@ -3,9 +3,10 @@
 import numpy as np
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import names, numbers
+from jaxpark.inventory import names, numeric_columns
 from jaxpark.inventory.options import MAX_CAPACITY, FileOptions, Options
-from jaxpark.inventory.table import Table, listing
+from jaxpark.inventory.table import Table
+from jaxpark.io.delimited import listing
 
 _OVERFULL = 1.2  # Surveys find a few more cars than marked spaces. Far more is a faulty count.
 
@@ -36,7 +37,7 @@ def spaces(table: Table, name: str | None, mark: str | None, hint: str | None) -
     """A column's numbers of spaces, with NaN for a blank, for text and for placeholders like -1."""
     if name is None:
         return np.full(len(table.rows), np.nan)
-    values = numbers.counts(table, name, mark, hint)
+    values = numeric_columns.counts(table, name, mark, hint)
     return np.where((values >= 0) & (values <= MAX_CAPACITY), values, np.nan)
 
 
@@ -50,4 +51,6 @@ def taken(table: Table, file: FileOptions, capacity: np.ndarray, hint: str | Non
 
 
 def _numeric(table: Table, among: list[str]) -> list[str]:
-    return [name for name in among if np.isfinite(numbers.numbers(table.columns[name])).any()]
+    return [
+        name for name in among if np.isfinite(numeric_columns.numbers(table.columns[name])).any()
+    ]

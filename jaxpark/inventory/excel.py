@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxpark.errors import InputError, require
-from jaxpark.inventory import grid
+from jaxpark.inventory import grid, names
 from jaxpark.inventory.table import Table
+from jaxpark.io.delimited import from_header
 
 _THREE_DECIMALS = re.compile(r"\.\d{3}$")
 
@@ -40,7 +41,8 @@ def _read(path: Path, name: str, title: str) -> Table:
     with _workbook(path, name) as book:
         sheet = book.get_sheet_by_name(title)
         rows = sheet.iter_rows() if sheet.height else ()
-        return grid.from_rows(name, enumerate((list(map(_text, row)) for row in rows), start=1))
+        records = enumerate((list(map(_text, row)) for row in rows), start=1)
+        return grid.from_rows(name, from_header(name, records, names.recognised))
 
 
 def _text(cell: Any) -> str:

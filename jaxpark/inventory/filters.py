@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import numbers
+from jaxpark.inventory import numeric_columns
 from jaxpark.inventory.table import Table, as_text, mask
 
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -38,7 +38,7 @@ class Condition:
         if (name := table.lookup(self.column)) is None:
             return np.ones(len(table.rows), bool)
         column = table.columns[name]
-        values = numbers.numbers(column, mark)
+        values = numeric_columns.numbers(column, mark)
         if self.relation in _ORDER:
             return _ORDER[self.relation](values, _number(self.value))
         wanted = [self.value, *(part.strip() for part in self.value.split(","))]

@@ -9,10 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import delimited, excel, vector
+from jaxpark.inventory import excel, grid, names, vector
 from jaxpark.inventory.candidates import candidates
-from jaxpark.inventory.lines import lines
-from jaxpark.inventory.table import Table, folded, listing
+from jaxpark.inventory.table import Table
+from jaxpark.io import delimited
+from jaxpark.io.delimited import folded, listing
+from jaxpark.io.text import lines
 
 Layers = dict[str, Callable[[], Table]]
 
@@ -70,7 +72,7 @@ def _text(path: Path, name: str, encoding: str | None, scratch: Path) -> Table:
         raise InputError(f"{name} is a web page or XML. {_FORMATS}")
     if first and path.suffix.lower().endswith("json"):
         raise InputError(f"{name} is not GeoJSON, which starts with a brace. {_FORMATS}")
-    return delimited.read_csv(name, lines(path, name, encoding))
+    return grid.from_rows(name, delimited.rows(name, lines(path, name, encoding), names.recognised))
 
 
 def _zipped(path: Path, name: str, encoding: str | None, scratch: Path) -> Layers:

@@ -9,7 +9,8 @@ from jaxpark.errors import InputError
 from jaxpark.inventory import earth
 from jaxpark.inventory.candidates import Coordinates, candidates, named
 from jaxpark.inventory.options import FileOptions, Options
-from jaxpark.inventory.table import Table, listing
+from jaxpark.inventory.table import Table
+from jaxpark.io.delimited import listing
 
 _PLACEHOLDERS = [0, -1, -9, -99, -999, -9999, -99999, 999, 9999, 99999]
 _SAME_PLACE = 0.05  # km. Columns that agree this well are one location written twice.

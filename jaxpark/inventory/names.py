@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 _AXES = {
     "x": "x|lon|lng|long|longitude?|longitudine|east|easting|est|rechtswert|ostwert|lae?nge|"
@@ -62,3 +63,9 @@ def is_capacity(name: str) -> bool:
         return True
     rest = [part for part in parts if not _FILLER.fullmatch(part)]
     return bool(rest) and all(map(_TOTAL.fullmatch, rest))
+
+
+def recognised(labels: Collection[str]) -> int:
+    """How many of an inventory's columns are among a row's labels: two coordinates, a capacity."""
+    axes = {found[0] for found in map(axis, labels) if found}
+    return (2 * (len(axes) == 2) + any(map(is_capacity, labels))) * (len(labels) > 1)

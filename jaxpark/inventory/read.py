@@ -16,7 +16,7 @@ from jaxpark.inventory.formats import open_table
 from jaxpark.inventory.options import FileOptions, Options, PerFile, per_file
 from jaxpark.inventory.rings import Correction, ring_edges
 from jaxpark.inventory.rows import FileRows, account
-from jaxpark.inventory.table import folded, listing
+from jaxpark.io.delimited import folded, listing
 
 if TYPE_CHECKING:
     from jaxpark.model.scenario import Scenario

@@ -8,7 +8,8 @@ import numpy as np
 from jaxpark.inventory import capacity
 from jaxpark.inventory.locations import locate
 from jaxpark.inventory.options import FileOptions, Options
-from jaxpark.inventory.table import Table, as_text, listing, mask
+from jaxpark.inventory.table import Table, as_text, mask
+from jaxpark.io.delimited import listing
 
 FATES = ("filtered_out", "no_location", "outside_radius", "no_capacity", "counted")
 """A row has the first of these that applies."""

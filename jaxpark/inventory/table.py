@@ -1,8 +1,6 @@
 """The one shape that every file format is read into."""
 
 import dataclasses
-import difflib
-from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -10,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxpark.errors import InputError
+from jaxpark.io.delimited import folded, no_column
 
 Column: TypeAlias = pa.ChunkedArray
 
@@ -41,20 +40,7 @@ class Table:
         """As `lookup`, for a column that must exist."""
         if (found := self.lookup(name)) is not None:
             return found
-        close = difflib.get_close_matches(name, list(self.columns), n=1)
-        fix = f"Did you mean {close[0]!r}?" if close else f"It has {listing(self.columns)}."
-        raise InputError(f"{flag}: {self.name} has no column {name!r}. {fix}")
-
-
-def folded(text: str) -> str:
-    """Text without its letter case and spacing."""
-    return " ".join(text.casefold().split())
-
-
-def listing(names: Iterable[str], most: int = 80) -> str:
-    """Names or cells for a message. `repr` keeps control characters away from the terminal."""
-    quoted = [repr(name[:60]) for name in names]
-    return ", ".join(quoted[:most] + ["..."] * (len(quoted) > most)) or "none"
+        raise InputError(f"{flag}: {no_column(self.name, name, self.columns)}")
 
 
 def trimmed(column: Column) -> Column:

@@ -38,7 +38,7 @@ def loads(text: str, name: str = "scenario") -> Scenario:
     """Read and check the text of a scenario file. Errors cite `name` and the line."""
     document = toml_text.parse(text, name)
     try:
-        scenario = read_scenario(document)
+        scenario = read_scenario(document, Scenario)
         check(scenario)
     except InputError as error:
         raise InputError(f"{toml_text.place(text, name, str(error))}: {error}") from None

@@ -1,11 +1,11 @@
-"""From a parsed TOML document to a `Scenario`. The scenario's own fields are the schema."""
+"""From a parsed TOML document to a scenario of any kind. Its own fields are the schema."""
 
 import dataclasses
 import difflib
 import re
 import typing
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import numpy as np
@@ -13,16 +13,17 @@ import numpy as np
 from jaxpark.errors import InputError
 from jaxpark.model.curves import CURVES, Curve
 from jaxpark.model.profiles import PROFILE_KINDS, Profile
-from jaxpark.model.scenario import Scenario
 from jaxpark.model.shapes import check_row_count
+from jaxpark.model.tables import check_keys, fields_of, unknown_key
 
 FORMAT_VERSION = 1
 
 Table = dict[str, Any]
+T = TypeVar("T")
 
 
-def read_scenario(document: Table) -> Scenario:
-    """Build the scenario, naming the key of anything unknown, missing or of a wrong type."""
+def read_scenario(document: Table, root: type[T]) -> T:
+    """Build a `root`, naming the key of anything unknown, missing or of a wrong type."""
     document = _folded(document, "")
     version = _number(document.pop("format_version", 1), "format_version")
     if not version >= 1 or version % 1:
@@ -32,7 +33,7 @@ def read_scenario(document: Table) -> Scenario:
             f"format_version = {version:g} is newer than this jaxpark reads, "
             f"which is {FORMAT_VERSION}. Upgrade jaxpark."
         )
-    return _table(Scenario, document, "")
+    return _table(root, document, "", root)
 
 
 def _folded(value: Any, path: str) -> Any:
@@ -49,51 +50,38 @@ def _folded(value: Any, path: str) -> Any:
     return folded
 
 
-def _fields(kind: type) -> dict[str, dataclasses.Field]:
-    return {field.name: field for field in dataclasses.fields(kind)}
-
-
 def _module(field: dataclasses.Field) -> type | None:
     """The class that a field holds, alone, optionally or in a tuple."""
     options = (field.type, *typing.get_args(field.type))
     return next((o for o in options if isinstance(o, type) and issubclass(o, eqx.Module)), None)
 
 
-def _table(kind: type, table: Table, path: str) -> Any:
-    fields = _fields(kind)
+def _table(kind: type, table: Table, path: str, root: type) -> Any:
+    fields = fields_of(kind)
     values: Table = {}
     if fields.pop("changes", None):
         others = {name: item for name, item in table.items() if name not in fields}
-        values["changes"] = dict(_changes(others, path, "", list(fields)))
+        values["changes"] = dict(_changes(others, path, "", list(fields), root))
         table = {name: item for name, item in table.items() if name in fields}
-    for name in table:
-        if name not in fields:
-            raise _unknown(path, name, list(fields))
-    for name, field in fields.items():
-        if name in table:
-            values[name] = _field(field, table[name], path + name)
-        elif field.default is field.default_factory:  # Both are MISSING.
-            place = f"it to {path[:-1]}" if path else f"a [{name}] table"
-            raise InputError(
-                f"{path}{name} is missing. Add {place}; `jaxpark init` writes a sample."
-            )
+    check_keys(kind, table, path, _all_keys(root, ""))
+    values |= {name: _field(fields[name], item, path + name, root) for name, item in table.items()}
     return kind(**values)
 
 
-def _field(field: dataclasses.Field, value: Any, key: str) -> Any:
+def _field(field: dataclasses.Field, value: Any, key: str, root: type) -> Any:
     kind = _module(field)
     if kind is Profile:
-        return _profile(value, key)
+        return _profile(value, key, root)
     if kind is None:
         return _static(field, value, key) if field.metadata.get("static") else _numbers(value, key)
     if typing.get_origin(field.type) is tuple:
         if not isinstance(value, list) or not all(isinstance(row, dict) for row in value):
             raise InputError(f"{key} must be a list of tables. Start each one with [[{key}]].")
         check_row_count(key, len(value))
-        return tuple(_table(kind, row, f"{key}.{index}.") for index, row in enumerate(value))
+        return tuple(_table(kind, row, f"{key}.{index}.", root) for index, row in enumerate(value))
     if not isinstance(value, dict):
         raise InputError(f"{key} = {_shown(value)} is not a table. Put its keys under one [{key}].")
-    return _curve(value) if kind is Curve else _table(kind, value, f"{key}.")
+    return _curve(value, root) if kind is Curve else _table(kind, value, f"{key}.", root)
 
 
 def _static(field: dataclasses.Field, value: Any, key: str) -> Any:
@@ -105,47 +93,52 @@ def _static(field: dataclasses.Field, value: Any, key: str) -> Any:
     return value if field.name == "name" else value.strip().lower()
 
 
-def _curve(table: Table) -> Curve:
+def _curve(table: Table, root: type) -> Curve:
     choices = f"Use one of: {', '.join(CURVES)}."
     if "curve" not in table:
         for name in difflib.get_close_matches("curve", table, n=1):
-            raise _unknown("search.", name, ["curve"])
+            raise unknown_key("search.", name, ["curve"])
         raise InputError(f"search.curve is missing. {choices}")
     name = table.pop("curve")
     if not isinstance(name, str) or (kind := CURVES.get(name.strip().lower())) is None:
         raise InputError(f"search.curve = {_shown(name)} is not a curve. {choices}")
     for other, other_kind in CURVES.items():
-        for key in table.keys() & _fields(other_kind).keys() - _fields(kind).keys():
+        for key in table.keys() & fields_of(other_kind).keys() - fields_of(kind).keys():
             raise InputError(f'search.{key} belongs to curve = "{other}". Remove it, or use that.')
-    return _table(kind, table, "search.")
+    return _table(kind, table, "search.", root)
 
 
-def _profile(value: Any, key: str) -> Any:
+def _profile(value: Any, key: str, root: type) -> Any:
     if not isinstance(value, dict):
         return _numbers(value, key)
     kind = max(PROFILE_KINDS, key=lambda kind: _likeness(value, kind))
-    return _table(kind, value, f"{key}.")
+    return _table(kind, value, f"{key}.", root)
 
 
 def _likeness(table: Table, kind: type) -> tuple[int, float]:
-    spelt = difflib.SequenceMatcher(None, " ".join(sorted(table))[:99], " ".join(_fields(kind)))
-    return len(table.keys() & _fields(kind).keys()), spelt.ratio()
+    spelt = difflib.SequenceMatcher(None, " ".join(sorted(table))[:99], " ".join(fields_of(kind)))
+    return len(table.keys() & fields_of(kind).keys()), spelt.ratio()
 
 
-def _changes(table: Table, row: str, path: str, own: list[str]) -> Iterator[tuple[str, Any]]:
+def _changes(
+    table: Table, row: str, path: str, own: list[str], root: type
+) -> Iterator[tuple[str, Any]]:
     """The scenario keys of a future or a stage, dotted. A whole profile is one value."""
     for name, value in table.items():
         key = path + name
-        if key.split(".")[0] not in _fields(Scenario):
-            raise _unknown(row, key, own + _all_keys(Scenario, ""))
+        if key.split(".")[0] not in fields_of(root):
+            keys = _all_keys(root, "")
+            raise unknown_key(row, key, own + keys, keys)
         if key == "search.curve":
             raise InputError(f"{row}{key} cannot change. Vary the curve's numbers instead.")
         if not isinstance(value, dict):
             yield key, _numbers(value, row + key)
-        elif key.count(".") == 1 and any(value.keys() == _fields(k).keys() for k in PROFILE_KINDS):
-            yield key, _profile(value, row + key)
+        elif key.count(".") == 1 and any(
+            value.keys() == fields_of(k).keys() for k in PROFILE_KINDS
+        ):
+            yield key, _profile(value, row + key, root)
         else:
-            yield from _changes(value, row, f"{key}.", own)
+            yield from _changes(value, row, f"{key}.", own, root)
 
 
 def _numbers(value: Any, key: str) -> Any:
@@ -170,26 +163,11 @@ def _number(value: Any, key: str) -> float:
 
 def _all_keys(kind: type, path: str) -> list[str]:
     keys = []
-    for name, field in _fields(kind).items():
+    for name, field in fields_of(kind).items():
         inner = _module(field)
         is_table = inner not in (None, Profile) and typing.get_origin(field.type) is not tuple
         keys += _all_keys(inner, f"{path}{name}.") if inner and is_table else [path + name]
     return keys
-
-
-def _unknown(path: str, name: str, choices: list[str]) -> InputError:
-    name = name[:60]
-    close = difflib.get_close_matches(name, choices, n=1, cutoff=0.7)
-    elsewhere = [key for key in _all_keys(Scenario, "") if key.endswith(f".{name}")]
-    if name == "format_version":
-        fix = "Move it to the top of the file."
-    elif elsewhere:
-        fix = f"Did you mean {' or '.join(elsewhere)}?"
-    elif close:
-        fix = f"Did you mean {path}{close[0]}?"
-    else:
-        fix = f"Use one of: {', '.join(choices)}." if choices else "Remove it."
-    return InputError(f"{path}{name} is not a known key. {fix}")
 
 
 def _shown(value: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
-import tomli_w
+import tomlkit
 
 from jaxpark.errors import InputError
 from jaxpark.model.curves import CURVES, Curve
@@ -86,7 +86,9 @@ def _value(key: str, value: Any) -> str:
 
 
 def _string(text: str) -> str:
-    return tomli_w.dumps({"key": text}).removeprefix("key = ").removesuffix("\n")
+    # tomlkit writes the escape character as \e, which is TOML 1.1 and which tomllib refuses.
+    parts = (tomlkit.string(part).as_string()[1:-1] for part in text.split("\x1b"))
+    return '"' + "\\u001b".join(parts) + '"'
 
 
 def _unsavable(key: str, instead: str) -> InputError:

@@ -59,7 +59,7 @@ def check_size(size: int, name: str) -> None:
 
 def parse(text: str, name: str) -> dict[str, Any]:
     """The TOML document, or an `InputError` with the line, the cause and the fix."""
-    text = _tidied(text)
+    text = tidied(text)
     check_limits(text, name)
     code = _code(text)
     try:
@@ -72,9 +72,9 @@ def parse(text: str, name: str) -> dict[str, Any]:
 
 def place(text: str, name: str, message: str) -> str:
     """The file and line of the key that `message` opens with, or else of the nearest table."""
-    words = re.match(r"([\w.-]*)(?:: (?:There is no key )?([\w.]*\w))?", message)
+    words = re.match(r"(?:([\w.-]*): )?(?:There is no key )?([\w.-]*\w)?", message)
     wanted = ".".join(filter(None, words.groups() if words else ())).split(".")
-    text = _tidied(text)
+    text = tidied(text)
     best, start = (0, False), None
     for key, offset in _statements(text):
         shared = sum(itertools.takewhile(bool, map(str.__eq__, key, wanted)))
@@ -84,7 +84,7 @@ def place(text: str, name: str, message: str) -> str:
     return name if start is None else _at(text, name, start)
 
 
-def _tidied(text: str) -> str:
+def tidied(text: str) -> str:
     """Without what editors and word processors add unseen."""
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,7 +1,6 @@
 """The scenario: an Equinox pytree laid out like the scenario file."""
 
 import dataclasses
-import difflib
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -11,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxpark.errors import InputError
 from jaxpark.model.curves import Curve, as_curve
 from jaxpark.model.profiles import Profile, stored_profile
+from jaxpark.model.tables import as_table, unknown_key
 from jaxpark.numerics.arrays import Scalar, as_array, number
 
 T = TypeVar("T")
@@ -26,35 +26,8 @@ def _profile(**options: Any) -> Any:
     return eqx.field(converter=stored_profile, **options)
 
 
-def _unknown(key: str, choices: list[str]) -> InputError:
-    close = difflib.get_close_matches(key, choices, n=1)
-    fix = f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(choices)}."
-    return InputError(f"There is no key {key}. {fix}")
-
-
-def _table(kind: type[T], name: str) -> Callable[[Any], T]:
-    """A converter that builds `kind` from a dict, so that Python can read like the file."""
-
-    def convert(value: Any) -> T:
-        if isinstance(value, kind):
-            return value
-        fields = dataclasses.fields(kind)  # type: ignore[arg-type]
-        keys = [f"{name}.{field.name}" for field in fields]
-        if not isinstance(value, Mapping):
-            raise InputError(f"{name} = {value!r} is not a table. Give {', '.join(keys)}.")
-        for key in value:
-            if f"{name}.{key}" not in keys:
-                raise _unknown(f"{name}.{key}", keys)
-        for field in fields:
-            if field.name not in value and field.default is field.default_factory:
-                raise InputError(f"{name}.{field.name} is missing. Add it.")
-        return kind(**value)
-
-    return convert
-
-
 def _tables(kind: type, name: str) -> Any:
-    return eqx.field(converter=lambda rows: tuple(map(_table(kind, name), rows)), default=())
+    return eqx.field(converter=lambda rows: tuple(map(as_table(kind, name), rows)), default=())
 
 
 def _changes(changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,20 +121,20 @@ class Design(eqx.Module):
     cvar: Scalar = number(default=0.0)
     stages: tuple[Stage, ...] = _tables(Stage, "design.stages")
     discount_rate: Scalar = number(default=0.0)
-    tariff: TariffZones | None = _optional(_table(TariffZones, "design.tariff"))
+    tariff: TariffZones | None = _optional(as_table(TariffZones, "design.tariff"))
 
 
 class Scenario(eqx.Module):
     """A corridor, its travellers and its parking. Each table may be given as a dict."""
 
-    demand: Demand = eqx.field(converter=_table(Demand, "demand"))
-    hv: HumanDriven = eqx.field(converter=_table(HumanDriven, "hv"))
-    av: Autonomous = eqx.field(converter=_table(Autonomous, "av"))
+    demand: Demand = eqx.field(converter=as_table(Demand, "demand"))
+    hv: HumanDriven = eqx.field(converter=as_table(HumanDriven, "hv"))
+    av: Autonomous = eqx.field(converter=as_table(Autonomous, "av"))
     search: Curve = eqx.field(converter=as_curve)
-    corridor: Corridor = eqx.field(converter=_table(Corridor, "corridor"))
-    supply: Supply = eqx.field(converter=_table(Supply, "supply"))
-    tariff: Tariff = eqx.field(converter=_table(Tariff, "tariff"), default_factory=Tariff)
-    design: Design | None = _optional(_table(Design, "design"))
+    corridor: Corridor = eqx.field(converter=as_table(Corridor, "corridor"))
+    supply: Supply = eqx.field(converter=as_table(Supply, "supply"))
+    tariff: Tariff = eqx.field(converter=as_table(Tariff, "tariff"), default_factory=Tariff)
+    design: Design | None = _optional(as_table(Design, "design"))
 
     def get(self, key: str) -> Any:
         """The value at a dotted key, such as "supply.av_share.rate" or "supply.area.values.3"."""
@@ -205,7 +178,7 @@ def _child(node: Any, part: str, parents: list[str]) -> Any:
         if part in names:
             return getattr(node, part)
         if names:
-            raise _unknown(".".join([*parents, part]), [".".join([*parents, n]) for n in names])
+            raise unknown_key("".join(f"{parent}." for parent in parents), part, names)
     elif (isinstance(node, tuple) or getattr(node, "ndim", 0) > 0) and part.isdecimal():
         if int(part) < len(node):
             return node[int(part)]

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from jaxpark.errors import InputError
 from jaxpark.inventory.table import Column, Table, as_text, matches
+from jaxpark.io.decimals import OTHER_MARK, PATTERNS
 
-_OTHER_MARK = {".": ",", ",": "."}
 _AMBIGUOUS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPACED = r"^[+-]?\d{1,3}([\s\p{Zs}'’]\d{3})+([.,]\d*)?$"
 _ANGLE = re.compile(
@@ -91,24 +91,17 @@ class _Cells:
             text = pc.if_else(spaced, pc.replace_substring_regex(text, r"[^\d.,+-]", ""), text)
         self.text = text
         self.ambiguous = matches(text, _AMBIGUOUS)
-        self.fits = {
-            mark: matches(
-                text,
-                rf"^[+-]?((\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d{{1,3}})?"
-                rf"|[1-9]\d{{0,2}}([{group}]\d{{3}})+([{mark}]\d*)?)$",
-            )
-            for mark, group in _OTHER_MARK.items()
-        }
+        self.fits = {mark: matches(text, pattern) for mark, pattern in PATTERNS.items()}
 
     def proven_mark(self) -> str | None:
-        marks = [m for m, other in _OTHER_MARK.items() if (self.fits[m] & ~self.fits[other]).any()]
+        marks = [m for m, other in OTHER_MARK.items() if (self.fits[m] & ~self.fits[other]).any()]
         return marks[0] if len(marks) == 1 else None
 
     def values(self, preferred: str | None) -> np.ndarray:
         values = np.full(len(self.text), np.nan)
-        for mark, group in _OTHER_MARK.items():
+        for mark, group in OTHER_MARK.items():
             own = matches(self.text, f"[{mark}]") if preferred is None else mark == preferred
             rows = self.fits[mark] & np.isnan(values) & (~self.ambiguous | own)
-            plain = pc.replace_substring(self.text.filter(rows), group, "")
+            plain = pc.replace_substring_regex(self.text.filter(rows), f"[{group} '’]", "")
             values[rows] = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
         return values

@@ -1,0 +1,72 @@
+"""Numbers written as text, with either decimal mark and any grouping of thousands."""
+
+import array
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxpark.errors import InputError
+
+OTHER_MARK = {".": ",", ",": "."}
+PATTERNS = {
+    mark: rf"^[+-]?((\d+([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d{{1,3}})?"
+    rf"|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+([{mark}]\d*)?)$"
+    for mark, group in OTHER_MARK.items()
+}
+"""The numbers that can be read with each decimal mark."""
+
+_COMPILED = {mark: re.compile(pattern, re.ASCII) for mark, pattern in PATTERNS.items()}
+
+
+def readings(cell: str) -> dict[str, float]:
+    """A cell's value under each decimal mark that it can be read with."""
+    # Spreadsheets keep a number as text by writing '120 or ="120".
+    text = unicodedata.normalize("NFKC", cell).strip("'\"= ").replace("−", "-")
+    return {
+        mark: float(re.sub(f"[{group} '’]", "", text).replace(",", "."))
+        for mark, group in OTHER_MARK.items()
+        if _COMPILED[mark].fullmatch(text)
+    }
+
+
+class NumberReader:
+    """Cells as floats. 1,234 and 1.234 are read by the decimal mark that other cells prove."""
+
+    def __init__(self) -> None:
+        self._if_point = array.array("d")
+        self._if_comma = array.array("d")
+        self._proven: set[str] = set()
+        self._doubts: dict[str, str] = {}
+
+    def add(self, cell: str, place: str) -> None:
+        """Take the next cell. An error about it starts with `place`."""
+        found = readings(cell)
+        values = list(found.values())
+        if not values or not math.isfinite(values[0]):
+            fix = "Write 40% as 0.4." if "%" in cell else "Give a finite number in every cell."
+            raise InputError(f"{place} is {repr(cell[:40]) if cell else 'empty'}. {fix}")
+        if len(values) == 1:
+            self._proven |= found.keys()
+        elif values[0] != values[1]:
+            self._doubts.setdefault("," if "," in cell else ".", f"{place} is {cell!r}")
+        self._if_point.append(values[0])
+        self._if_comma.append(values[-1])
+
+    def values(self, others: Iterable[str] = ()) -> Float[np.ndarray, " cells"]:
+        """The cells so far. If they leave the decimal mark in doubt, `others` may prove it."""
+        proven = self._proven
+        if self._doubts and not proven:
+            proven = {mark for found in map(readings, others) if len(found) == 1 for mark in found}
+        if proven == {","}:
+            return np.array(self._if_comma)
+        plain = not proven and "," not in self._doubts
+        if self._doubts and proven != {"."} and not plain:
+            raise InputError(
+                f"{next(iter(self._doubts.values()))}, which could be a decimal or thousands. "
+                "Write decimals with a point, and nothing between thousands."
+            )
+        return np.array(self._if_point)

@@ -1,0 +1,205 @@
+"""Delimited text as people save it: any usual separator, a title above the header, empty rows.
+
+`rows` streams a file of any size. `read_table` holds a small one by column, and needs no extra.
+"""
+
+import csv
+import dataclasses
+import difflib
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxpark.errors import InputError
+from jaxpark.io.decimals import NumberReader
+from jaxpark.io.files import PathLike
+from jaxpark.io.text import lines
+
+Row = tuple[int, Sequence[str]]
+"""A row's number and its cells."""
+Recognise = Callable[[Collection[str]], int]
+"""How many of the columns that the caller looks for are among a row's labels."""
+
+MAX_BYTES = 200_000_000
+"""Of a file that is held whole as Python objects."""
+
+_HEADER_WITHIN = 50
+_SEPARATORS = ",;\t|"
+_LONGEST_CELL = 50_000_000  # A polygon as WKT easily passes the csv module's own limit.
+_PLACE = r"[a-z ]+\( *[-(\d]+\.|[(\[]?-?\d+\.\d+[,; ]+-?\d+\.\d"
+_VALUE = re.compile(rf"{_PLACE}|\{{|[-+\d\s.,;'()]+$", re.IGNORECASE)
+
+
+@dataclasses.dataclass(frozen=True)
+class TextTable:
+    """Columns of trimmed text, and each row's line in the file."""
+
+    name: str
+    columns: dict[str, list[str]]
+    lines: list[int]
+
+    def text(self, column: str) -> list[str]:
+        """The cells of a column, whatever the letter case of its name."""
+        for name, cells in self.columns.items():
+            if folded(name) == folded(column):
+                return cells
+        raise InputError(no_column(self.name, column, self.columns))
+
+    def numbers(self, column: str) -> Float[np.ndarray, " rows"]:
+        """A column of finite numbers. Other columns may settle whether 1,234 is a decimal."""
+        reader = NumberReader()
+        for line, cell in zip(self.lines, self.text(column), strict=True):
+            reader.add(cell, f"{self.name}, line {line}: {column}")
+        return reader.values(itertools.chain.from_iterable(self.columns.values()))
+
+
+def read_table(path: PathLike, expected: Collection[str] = ()) -> TextTable:
+    """The table in a file. The `expected` column names help to tell its header from a title."""
+    wanted = set(map(folded, expected))
+    found = file_rows(path, lambda labels: len(wanted.intersection(map(folded, labels))))
+    _, header = next(found, (0, []))
+    table = TextTable(str(path), {name: [] for name in column_names(header)}, [])
+    for line, cells in found:
+        if any(map(str.strip, cells[len(header) :])):
+            raise InputError(
+                f"{path}, line {line}: there are more cells than the header has names. "
+                "Put quotes around cells that contain the separator."
+            )
+        table.lines.append(line)
+        for index, column in enumerate(table.columns.values()):
+            column.append(cells[index].strip() if index < len(cells) else "")
+    if not table.lines:
+        raise InputError(f"{path} has no rows of data. Give a header, and rows under it.")
+    return table
+
+
+def file_rows(path: PathLike, recognise: Recognise) -> Iterator[Row]:
+    """As `rows`, for a file of at most `MAX_BYTES`."""
+    try:
+        if (file := Path(path).expanduser()).stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Split it.")
+        yield from rows(str(path), _limited(lines(file, str(path), None, MAX_BYTES)), recognise)
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {reason}. Give a CSV file.") from None
+
+
+def rows(name: str, text: Iterator[str], recognise: Recognise) -> Iterator[Row]:
+    """The header, then each filled row under it, from the lines of a file."""
+    top = list(itertools.islice(text, 4 * _HEADER_WITHIN))
+    limit = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        if top and (declared := re.fullmatch(rf'"?sep=([{_SEPARATORS}])"?\s*', top[0], re.I)):
+            separator, top[0] = declared[1], "\n"
+        else:
+            fits = {separator: _fit(top, separator, recognise) for separator in _SEPARATORS}
+            # In a single column, a comma is a decimal mark.
+            separator = max(fits, key=fits.__getitem__) if any(fits.values()) else "\t"
+        records = _records(name, itertools.chain(top, text), separator)
+        yield from from_header(name, records, recognise)
+    except csv.Error as error:
+        raise InputError(f"{name} is not readable as CSV: {error}. Check its quotes.") from None
+    finally:
+        csv.field_size_limit(limit)
+
+
+def from_header(name: str, records: Iterable[Row], recognise: Recognise) -> Iterator[Row]:
+    """The filled rows of a file or a sheet, from the header on."""
+    filled = _filled(records)
+    if not (top := list(itertools.islice(filled, _HEADER_WITHIN))):
+        return filled
+    start, _ = _best_header(top, recognise)
+    if any(re.match(_PLACE, cell.strip()[:100], re.IGNORECASE) for cell in top[start][1]):
+        raise InputError(f"{name} has no header. Add a first row that names the columns.")
+    return itertools.chain(top[start:], filled)
+
+
+def column_names(header: Sequence[str]) -> list[str]:
+    """A name for each column. They differ, whatever their letter case."""
+    names: dict[str, str] = {}
+    for number, cell in enumerate(header, start=1):
+        label = " ".join(cell.split()) or f"column {number}"
+        while folded(label) in names:
+            label = f"{label} ({number})"
+        names[folded(label)] = label
+    return list(names.values())
+
+
+def folded(text: str) -> str:
+    """Text without its letter case and spacing."""
+    return " ".join(text.casefold().split())
+
+
+def listing(names: Iterable[str], most: int = 80) -> str:
+    """Names or cells for a message. `repr` keeps control characters away from the terminal."""
+    quoted = [repr(name[:60]) for name in names]
+    return ", ".join(quoted[:most] + ["..."] * (len(quoted) > most)) or "none"
+
+
+def no_column(table: str, name: str, columns: Collection[str]) -> str:
+    """The message for a column that a table does not have."""
+    close = difflib.get_close_matches(name, list(columns), n=1)
+    fix = f"Did you mean {close[0]!r}?" if close else f"It has {listing(columns)}."
+    return f"{table} has no column {name!r}. {fix}"
+
+
+def _limited(text: Iterator[str]) -> Iterator[str]:
+    """A pipe or a device has no size to check beforehand."""
+    size = 0
+    for line in text:
+        if (size := size + len(line)) >= MAX_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_BYTES // 10**6} MB")
+        yield line
+
+
+def _filled(records: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in records if any(map(str.strip, row[1])))
+
+
+def _best_header(top: Sequence[Row], recognise: Recognise) -> tuple[int, int]:
+    """The index and the score of the row most like a header: many labels, known names, no data."""
+    scores = []
+    for _, cells in top:
+        filled = [cell.strip()[:100] for cell in cells[:200] if cell.strip()]
+        labels = {cell for cell in filled if not _VALUE.match(cell)}
+        values = sum(cell not in labels for cell in filled)
+        scores.append(len(labels) + 2 * recognise(labels) - values)
+    best = int(np.argmax(scores))
+    return best, scores[best]
+
+
+def _fit(top: list[str], separator: str, recognise: Recognise) -> float:
+    """How good a header this separator gives, and how many rows then have the header's width."""
+    reader = csv.reader(top, delimiter=separator, skipinitialspace=True)
+    sample = list(itertools.islice(_filled(enumerate(reader)), _HEADER_WITHIN))
+    if not sample:
+        return 0.0
+    start, score = _best_header(sample, recognise)
+    widths = [len(cells) for _, cells in sample[start:]]
+    return (widths[0] > 1) * max(score, 1) * (0.5 + widths.count(widths[0]) / len(widths))
+
+
+def _records(name: str, text: Iterable[str], separator: str) -> Iterator[Row]:
+    record: list[str] = []
+
+    def recorded() -> Iterator[str]:
+        for line in text:
+            record.append(line)
+            yield line
+
+    reader = csv.reader(recorded(), delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        number = reader.line_num - len(record) + 1
+        if len(record) > 1:  # A cell with a line break, or a stray quote that swallows rows?
+            try:
+                list(csv.reader(record, delimiter=separator, skipinitialspace=True, strict=True))
+            except csv.Error:
+                raise InputError(
+                    f'{name}, row {number}: a quote (") is opened and not closed. Remove it.'
+                ) from None
+        record.clear()
+        yield number, cells
