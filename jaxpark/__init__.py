@@ -27,7 +27,7 @@ _HOMES = {
     "Sigmoid": "model.profiles",
     "Steps": "model.profiles",
     "Scenario": "model.scenario",
-    "Status": "corridor.settle",
+    "Status": "model.status",
     "solve": "corridor.solve",
     "sweep": "sweeps.run",
     "read_sweep": "sweeps.stored",
@@ -43,7 +43,6 @@ __all__ = sorted(_HOMES | _MODULES)
 if TYPE_CHECKING:
     from jaxpark.calibration.calibrate import calibrate as calibrate
     from jaxpark.corridor import closed_forms as closed_forms
-    from jaxpark.corridor.settle import Status as Status
     from jaxpark.corridor.solve import solve as solve
     from jaxpark.errors import JaxparkError as JaxparkError
     from jaxpark.inventory.read import read_inventory as read_inventory
@@ -56,6 +55,7 @@ if TYPE_CHECKING:
     from jaxpark.model.profiles import Sigmoid as Sigmoid
     from jaxpark.model.profiles import Steps as Steps
     from jaxpark.model.scenario import Scenario as Scenario
+    from jaxpark.model.status import Status as Status
     from jaxpark.planning.batch import frontier as frontier
     from jaxpark.planning.design import design as design
     from jaxpark.planning.elasticities import elasticities as elasticities

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from jaxpark.corridor.results import Summary
 from jaxpark.corridor.solve import prepared
 from jaxpark.errors import JaxparkWarning
 from jaxpark.model.scenario import Scenario
+from jaxpark.model.summary import Summary
 from jaxpark.numerics.arrays import Scalar, concrete
 
 Faults = dict[str, Bool[Array, ""]]

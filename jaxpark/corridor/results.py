@@ -1,9 +1,7 @@
 """What `solve` returns."""
 
-import dataclasses
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
@@ -11,10 +9,11 @@ from jaxtyping import Array, ArrayLike, Int
 from jaxpark.corridor import replay
 from jaxpark.corridor.march import Accuracy
 from jaxpark.corridor.problem import Problem
-from jaxpark.corridor.settle import Status
 from jaxpark.corridor.table import Table
 from jaxpark.model.profiles import Distances
 from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
+from jaxpark.model.summary import Summary
 from jaxpark.numerics.arrays import Scalar, as_array
 
 if TYPE_CHECKING:
@@ -38,38 +37,6 @@ class Point(NamedTuple):
     cruising_cost: Distances
     tariff: Distances
     total_cost: Distances
-
-
-class Summary(eqx.Module):
-    """A result whose public numbers can be listed and printed."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The numbers as plain Python, nested as the attributes are."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {
-            name: value.to_dict() if isinstance(value, Summary) else value.tolist()
-            for name, value in values.items()
-            if not name.startswith("_") and (isinstance(value, Summary) or eqx.is_array(value))
-        }
-
-    def __repr__(self) -> str:
-        def lines(node: Any, prefix: str) -> list[str]:
-            found = []
-            for field in dataclasses.fields(node):
-                value, name = getattr(node, field.name), prefix + field.name
-                if isinstance(value, Summary):
-                    found += lines(value, f"{name}.")
-                elif eqx.is_array(value) and not field.name.startswith("_"):
-                    known = value.ndim == 0 and not isinstance(value, jax.core.Tracer)
-                    shown = f"{float(value):,.6g}" if known else f"array{list(value.shape)}"
-                    found.append(f"  {name:<34} {shown}")
-            return found
-
-        return "\n".join([type(self).__name__, *lines(self, "")])
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        cls.__repr__ = cls.__dict__.get("__repr__", Summary.__repr__)  # type: ignore[method-assign]
 
 
 class ClassResult(Summary):

@@ -1,6 +1,5 @@
 """Solve one problem: size it up, shoot, and measure the outcome."""
 
-import enum
 from typing import NamedTuple
 
 import jax
@@ -12,16 +11,8 @@ from jaxpark.corridor.problem import Problem, Totals
 from jaxpark.corridor.shooting import NO_SPRING, at_root, shoot
 from jaxpark.model.pieces import Pieces, bisect
 from jaxpark.model.profiles import take
+from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar
-
-
-class Status(enum.IntEnum):
-    """How a solve ended. Under `jit` or `vmap` nothing can be raised, so each lane carries one."""
-
-    OK = 0
-    INVALID_INPUT = 1
-    NO_SOLUTION = 2
-    FAILED = 3
 
 
 class Settled(NamedTuple):

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
-from jaxpark.corridor.settle import Status
 from jaxpark.errors import ComputationError, InputError, JaxparkError, NoSolutionError
 from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.bounds import quick_bound
 from jaxpark.planning.brief import Brief

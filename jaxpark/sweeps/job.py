@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxpark.corridor.settle import Status
 from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
 from jaxpark.sweeps import cluster
 from jaxpark.sweeps.cases import Cases, Rows
 from jaxpark.sweeps.measures import Measure

@@ -17,13 +17,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxpark.corridor.results import Result, Summary
-from jaxpark.corridor.settle import Status
+from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
 from jaxpark.model.profiles import Profile
 from jaxpark.model.rules import PROFILES
 from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
+from jaxpark.model.summary import Summary
 from jaxpark.numerics.batching import CHUNK, batched
 from jaxpark.sweeps.cases import Rows, dotted_keys
 
