@@ -11,7 +11,7 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 
 from jaxpark.errors import InputError
-from jaxpark.io.earth import EARTH_RADIUS
+from jaxpark.model.earth import EARTH_RADIUS
 
 WGS84 = "EPSG:4326"
 _NEARBY = 30.0  # km

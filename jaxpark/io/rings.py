@@ -11,8 +11,8 @@ from jaxtyping import Float
 from jaxpark.corridor.results import Result
 from jaxpark.errors import JaxparkWarning
 from jaxpark.io import zones
-from jaxpark.io.earth import EARTH_RADIUS
 from jaxpark.io.results import CLASSES, REGIMES, stamped
+from jaxpark.model.earth import EARTH_RADIUS
 from jaxpark.model.scenario import Scenario
 from jaxpark.planning.plans import BestPlan
 

@@ -90,7 +90,7 @@ def rules(scenario: Scenario, xp: ModuleType) -> Iterator[Rule]:
     """The rules for all that `solve` uses. `xp` is `numpy` or `jax.numpy`."""
     for key, allowed in NUMBERS.items():
         yield within(key, xp.asarray(value_at(scenario, key)), allowed)
-    yield from _curve_rules(scenario.search, xp)
+    yield from curve_rules(scenario.search, xp)
     length = xp.asarray(scenario.corridor.length)
     for key, allowed in PROFILES.items():
         yield from profile_rules(key, value_at(scenario, key), allowed, length, xp)
@@ -135,7 +135,8 @@ def covering(key: str, edges: Any, length: Any) -> Iterator[Rule]:
     yield Rule(f"{key}.{len(edges) - 1}", last, last >= (1 - COVER_SLACK) * length, fix)
 
 
-def _curve_rules(curve: Curve, xp: ModuleType) -> Iterator[Rule]:
+def curve_rules(curve: Curve, xp: ModuleType) -> Iterator[Rule]:
+    """The rules for a search curve."""
     for name, allowed in CURVE_NUMBERS.get(type(curve), {}).items():
         yield within(f"search.{name}", xp.asarray(getattr(curve, name)), allowed)
     if isinstance(curve, Piecewise):

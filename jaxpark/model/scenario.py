@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from jaxpark.errors import InputError
 from jaxpark.model.curves import Curve, as_curve
+from jaxpark.model.keys import get_key, replace_key
 from jaxpark.model.profiles import Profile, stored_profile
-from jaxpark.model.tables import as_table, unknown_key
+from jaxpark.model.tables import as_table
 from jaxpark.numerics.arrays import Scalar, as_array, number
 
 T = TypeVar("T")
 
 
-def _optional(convert: Callable[[Any], T]) -> Any:
+def optional(convert: Callable[[Any], T]) -> Any:
+    """A field that may be left out."""
     return eqx.field(
         converter=lambda value: None if value is None else convert(value), default=None
     )
@@ -26,7 +27,8 @@ def _profile(**options: Any) -> Any:
     return eqx.field(converter=stored_profile, **options)
 
 
-def _tables(kind: type, name: str) -> Any:
+def table_rows(kind: type, name: str) -> Any:
+    """A field that holds any number of tables of one kind."""
     return eqx.field(converter=lambda rows: tuple(map(as_table(kind, name), rows)), default=())
 
 
@@ -65,7 +67,7 @@ class Corridor(eqx.Module):
     rent: Profile | Scalar = _profile()
     upgrade_cost: Scalar = number()
     arterials: Scalar = number(default=1.0)
-    centre: Float[Array, "2"] | None = _optional(as_array)
+    centre: Float[Array, "2"] | None = optional(as_array)
 
 
 class Supply(eqx.Module):
@@ -110,18 +112,18 @@ class Design(eqx.Module):
     """What `design` minimises, and within which limits."""
 
     objective: str = eqx.field(static=True, default="total_cost")
-    budget: Scalar | None = _optional(as_array)
+    budget: Scalar | None = optional(as_array)
     min_area: Profile | Scalar = _profile(default=0.0)
-    max_area: Profile | Scalar | None = _optional(stored_profile)
+    max_area: Profile | Scalar | None = optional(stored_profile)
     cells: int = eqx.field(static=True, default=100)
-    zones: Float[Array, " edges"] | None = _optional(as_array)
+    zones: Float[Array, " edges"] | None = optional(as_array)
     hold: str | None = eqx.field(static=True, default=None)
     smoothness: Scalar = number(default=0.0)
-    futures: tuple[Future, ...] = _tables(Future, "design.futures")
+    futures: tuple[Future, ...] = table_rows(Future, "design.futures")
     cvar: Scalar = number(default=0.0)
-    stages: tuple[Stage, ...] = _tables(Stage, "design.stages")
+    stages: tuple[Stage, ...] = table_rows(Stage, "design.stages")
     discount_rate: Scalar = number(default=0.0)
-    tariff: TariffZones | None = _optional(as_table(TariffZones, "design.tariff"))
+    tariff: TariffZones | None = optional(as_table(TariffZones, "design.tariff"))
 
 
 class Scenario(eqx.Module):
@@ -134,14 +136,11 @@ class Scenario(eqx.Module):
     corridor: Corridor = eqx.field(converter=as_table(Corridor, "corridor"))
     supply: Supply = eqx.field(converter=as_table(Supply, "supply"))
     tariff: Tariff = eqx.field(converter=as_table(Tariff, "tariff"), default_factory=Tariff)
-    design: Design | None = _optional(as_table(Design, "design"))
+    design: Design | None = optional(as_table(Design, "design"))
 
     def get(self, key: str) -> Any:
         """The value at a dotted key, such as "supply.av_share.rate" or "supply.area.values.3"."""
-        node: Any = self
-        for depth, part in enumerate(parts := key.split(".")):
-            node = _child(node, part, parts[:depth])
-        return node
+        return get_key(self, key)
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **tables: Any) -> "Scenario":
         """A copy with new values, by dotted key or by whole table. It works under `jit` too.
@@ -152,7 +151,7 @@ class Scenario(eqx.Module):
         for key, value in {**tables, **(changes or {})}.items():
             if key.startswith("design.") and scenario.design is None:
                 scenario = dataclasses.replace(scenario, design=Design())
-            scenario = _replaced(scenario, key.split("."), [], value)
+            scenario = replace_key(scenario, key, value)
         return scenario
 
 
@@ -170,32 +169,3 @@ def normalised(node: T) -> T:
         if new is not old and not (isinstance(old, tuple) and not old):
             changes[field.name] = new
     return dataclasses.replace(node, **changes) if changes else node
-
-
-def _child(node: Any, part: str, parents: list[str]) -> Any:
-    if isinstance(node, eqx.Module):
-        names = [field.name for field in dataclasses.fields(node)]
-        if part in names:
-            return getattr(node, part)
-        if names:
-            raise unknown_key("".join(f"{parent}." for parent in parents), part, names)
-    elif (isinstance(node, tuple) or getattr(node, "ndim", 0) > 0) and part.isdecimal():
-        if int(part) < len(node):
-            return node[int(part)]
-        raise InputError(
-            f"{'.'.join(parents)} has no entry {part}. Count from 0 to {len(node) - 1}."
-        )
-    parent = ".".join(parents)
-    raise InputError(f"There is no key {parent}.{part}: in this scenario, use {parent} itself.")
-
-
-def _replaced(node: Any, parts: list[str], parents: list[str], value: Any) -> Any:
-    if not parts:
-        return value
-    part = parts[0]
-    new = _replaced(_child(node, part, parents), parts[1:], [*parents, part], value)
-    if isinstance(node, eqx.Module):
-        return dataclasses.replace(node, **{part: new})
-    if isinstance(node, tuple):
-        return (*node[: int(part)], new, *node[int(part) + 1 :])
-    return node.at[int(part)].set(new)

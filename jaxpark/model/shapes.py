@@ -30,14 +30,15 @@ def check_shapes(scenario: Scenario) -> None:
         )
     curve_keys = [f"search.{name}" for name in CURVE_NUMBERS.get(type(scenario.search), ())]
     for key in (*NUMBERS, *curve_keys):
-        _one_number(key, value_at(scenario, key))
+        check_one_number(key, value_at(scenario, key))
     for key in PROFILES:
         _profile(key, value_at(scenario, key))
     if scenario.design is not None:
         _design(scenario.design)
 
 
-def _one_number(key: str, value: Any, fix: str = "Give one number.") -> None:
+def check_one_number(key: str, value: Any, fix: str = "Give one number.") -> None:
+    """Refuse a list where one number goes."""
     if shape := np.shape(value):
         raise InputError(f"{key} is a list of shape {shape}. {fix} {_BATCH}")
 
@@ -57,7 +58,9 @@ def _list(key: str, value: Any, least: int) -> int:
 
 def _profile(key: str, profile: Any) -> None:
     if not isinstance(profile, Profile):
-        _one_number(key, profile, "Give one number, or steps as { edges = [...], values = [...] }.")
+        check_one_number(
+            key, profile, "Give one number, or steps as { edges = [...], values = [...] }."
+        )
     elif isinstance(profile, Steps | Linear):
         name, extra = ("edges", 1) if isinstance(profile, Steps) else ("points", 0)
         places = _list(f"{key}.{name}", getattr(profile, name), 1 + extra)
@@ -69,18 +72,19 @@ def _profile(key: str, profile: Any) -> None:
             )
     elif isinstance(profile, PROFILE_KINDS):
         for field in dataclasses.fields(profile):
-            _one_number(f"{key}.{field.name}", getattr(profile, field.name))
+            check_one_number(f"{key}.{field.name}", getattr(profile, field.name))
 
 
-def _choice(key: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(key: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a word that is not one of the `choices`."""
     if value not in choices:
         raise InputError(f"{key} = {value!r} is not known. Use one of: {', '.join(choices)}.")
 
 
 def _design(design: Design) -> None:
-    _choice("design.objective", design.objective, OBJECTIVES)
+    check_choice("design.objective", design.objective, OBJECTIVES)
     if design.hold is not None:
-        _choice("design.hold", design.hold, HOLDS)
+        check_choice("design.hold", design.hold, HOLDS)
     cells = design.cells
     if (
         isinstance(cells, bool)
@@ -91,7 +95,7 @@ def _design(design: Design) -> None:
             f"design.cells = {cells!r} is not allowed. Give a whole number from 1 to {MAX_CELLS:,}."
         )
     for name in ("budget", "smoothness", "cvar", "discount_rate"):
-        _one_number(f"design.{name}", getattr(design, name))
+        check_one_number(f"design.{name}", getattr(design, name))
     for name in ("min_area", "max_area"):
         _profile(f"design.{name}", getattr(design, name))
     if design.zones is not None:
@@ -99,14 +103,14 @@ def _design(design: Design) -> None:
     if design.tariff is not None:
         _list("design.tariff.zones", design.tariff.zones, 2)
         for name in ("min_price", "max_price"):
-            _one_number(f"design.tariff.{name}", getattr(design.tariff, name))
+            check_one_number(f"design.tariff.{name}", getattr(design.tariff, name))
     if design.futures and design.stages:
         raise InputError("design.stages and design.futures cannot be combined. Keep one of them.")
     for table, names in (("futures", ["weight"]), ("stages", ["year", "budget"])):
         check_row_count(f"design.{table}", len(rows := getattr(design, table)))
         for index, row in enumerate(rows):
             for name in names:
-                _one_number(f"design.{table}.{index}.{name}", getattr(row, name))
+                check_one_number(f"design.{table}.{index}.{name}", getattr(row, name))
 
 
 def check_row_count(key: str, count: int) -> None:

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from jaxpark.errors import JaxparkWarning
 from jaxpark.inventory.earth import Centre
 from jaxpark.io import rings
-from jaxpark.io.earth import EARTH_RADIUS
 from jaxpark.io.rings import rings_geojson
+from jaxpark.model.earth import EARTH_RADIUS
 from tests.reports.town import EDGES, designed, town
 
 
