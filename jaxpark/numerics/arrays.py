@@ -40,3 +40,8 @@ def concrete(tree: Any) -> Any | None:
 
     values = jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if traced(leaf) else leaf, tree)
     return None if any(map(traced, jax.tree.leaves(values))) else values
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being traced by a JAX transformation."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

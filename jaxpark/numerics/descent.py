@@ -1,0 +1,215 @@
+"""One run of the Optax loop: a step, the stopping rule, and the method of multipliers."""
+
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, ArrayLike, Bool, Int, PyTree
+
+from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.problem import (
+    MARGIN,
+    Iterate,
+    Lagrangian,
+    Multipliers,
+    Problem,
+    Solution,
+    Start,
+)
+from jaxpark.numerics.projections import Variables
+from jaxpark.numerics.spectral import NonmonotoneLineSearch, projected_gradient
+
+Optimiser: TypeAlias = optax.GradientTransformation | None
+"""None takes each spectral projected gradient step as it is."""
+
+TOLERANCE = 1e-5
+"""The relative gap at which a run stops: a tenth of what `Solution.proven` asks."""
+
+PROGRESS, PATIENCE = 1e-7, 80
+"""A subproblem has stalled, as at a kink, after this many steps with no such relative gain."""
+
+OPTIMISER_PATIENCE = 10
+"""The factor on `PATIENCE` for a user's optimiser, whose steps may be small or intermittent."""
+
+INEXACTNESS, SUBPROBLEM_STEPS = 0.01, 300
+"""While the multipliers are wrong, an exact minimum is wasted. So an augmented Lagrangian is
+minimised to a gap of this part of the violation, or for this many steps."""
+
+FEASIBILITY_GAIN, TIGHTENING = 0.5, 0.3
+"""The factor by which a subproblem should cut the violation, and that on the slack if it does not.
+This is the rule of Birgin and Martínez (2014), algorithm 4.1."""
+
+LEAST_SLACK = 1e-7
+"""Below this an augmented Lagrangian is as hard to minimise as the objective itself."""
+
+
+class Run(NamedTuple):
+    """The loop's state. A subproblem is the minimisation of one augmented Lagrangian, or of f."""
+
+    solution: Solution
+    here: Iterate
+    best: Iterate
+    """Of this subproblem."""
+    multipliers: Multipliers
+    """Of this run."""
+    trial: Variables
+    line_search: NonmonotoneLineSearch
+    optimiser_state: PyTree
+    lagrangian: Lagrangian
+    last_violation: Scalar
+    subproblem_steps: Int[Array, ""]
+    stalled_steps: Int[Array, ""]
+    steps_left: Int[Array, ""]
+
+
+def no_solution(problem: Problem, x: Variables) -> Solution:
+    """The solution before any run, the first of which starts at `x`."""
+    far, zero, state = jnp.array(jnp.inf), jnp.zeros(()), problem.initial_state(x)
+    nowhere = Iterate(x, far, jnp.zeros_like(x), state, zero)
+    prices = jnp.zeros(len(problem.constraints.rows))
+    multipliers = Multipliers(nowhere, prices, Lagrangian(zero, state), far)
+    return _strongly_typed(Solution(nowhere, multipliers, -far, 0, 0, False))  # type: ignore[arg-type]
+
+
+def begin(
+    problem: Problem, optimiser: Optimiser, solution: Solution, start: Start, max_steps: ArrayLike
+) -> Run:
+    """A run that tries to improve on `solution`. It takes no steps if that is proven already."""
+    solution = solution._replace(lower_bound=jnp.fmax(solution.lower_bound, start.lower_bound))
+    needed, far = ~solution.proven, jnp.array(jnp.inf)
+    unvisited = solution.best._replace(x=start.x, value=far, gradient=jnp.zeros_like(start.x))
+    run = Run(
+        solution=solution._replace(starts=solution.starts + needed),
+        here=unvisited,
+        best=unvisited,
+        multipliers=solution.multipliers._replace(gap=far),
+        trial=start.x,
+        line_search=NonmonotoneLineSearch.start(),
+        optimiser_state=_chain(problem, optimiser).init(start.x),
+        lagrangian=Lagrangian(jnp.asarray(start.slack, float), solution.best.state),
+        last_violation=far,
+        subproblem_steps=jnp.array(0),
+        stalled_steps=jnp.array(0),
+        steps_left=jnp.where(needed, max_steps, 0),
+    )
+    return _strongly_typed(run)
+
+
+def advance(problem: Problem, optimiser: Optimiser, run: Run, steps: ArrayLike) -> Run:
+    """Take up to `steps` more steps. The run has ended when it has no steps left."""
+    last = jnp.maximum(run.steps_left - steps, 0)
+    return jax.lax.while_loop(
+        lambda run: run.steps_left > last, lambda run: _step(problem, optimiser, run), run
+    )
+
+
+def _chain(problem: Problem, optimiser: Optimiser) -> optax.GradientTransformationExtraArgs:
+    return optax.chain(projected_gradient(problem.constraints), optimiser or optax.sgd(1.0))
+
+
+def _step(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
+    run, accepted = _try(problem, run)
+    run = _propose(problem, optimiser, run)
+
+    here, prices = run.here, run.optimiser_state[0].prices
+    gap = (here.gradient * here.x).sum() - problem.constraints.least_linear(here.gradient, prices)
+    latest = Multipliers(here, prices, run.lagrangian, jnp.where(accepted, gap, jnp.inf))
+    run = run._replace(multipliers=_more_exact(latest, run.multipliers, run.best.value))
+    run = run._replace(solution=_updated(problem, run, latest), steps_left=run.steps_left - 1)
+    ends = _subproblem_ends(run, latest.gap, optimiser)
+    return optax.tree.where(ends, _next_subproblem(run), run)
+
+
+def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
+    """Evaluate the trial point, and move there if the line search accepts it."""
+    x, here = run.trial, run.here
+    (value, estimate), gradient = problem.value_and_grad(x, here.state, run.lagrangian)
+    sound = jnp.isfinite(gradient).all() & problem.constraints.hold_at(x)
+    value = jnp.where(sound, value, jnp.inf)
+    slope = (here.gradient * (x - here.x)).sum()
+    accepted, line_search = run.line_search.judge(here.value, slope, value)
+
+    trial = Iterate(x, value, gradient, estimate.state, jnp.asarray(estimate.violation, float))
+    gain = jnp.where(accepted, run.best.value - value, 0.0)
+    return run._replace(
+        here=optax.tree.where(accepted, trial, here),
+        best=optax.tree.where(gain > 0, trial, run.best),
+        line_search=line_search,
+        subproblem_steps=run.subproblem_steps + 1,
+        stalled_steps=jnp.where(gain > PROGRESS * abs(value), 0, run.stalled_steps + 1),
+    ), accepted
+
+
+def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
+    """Ask Optax for the next trial point."""
+    here, constraints = run.here, problem.constraints
+    updates, state = _chain(problem, optimiser).update(
+        here.gradient,
+        run.optimiser_state,
+        here.x,
+        value=here.value,
+        grad=here.gradient,
+        value_fn=lambda x: problem(constraints.domain.project(x), here.state, run.lagrangian)[0],
+    )
+    trial = optax.apply_updates(here.x, optax.tree.scale(run.line_search.fraction, updates))
+    if optimiser is not None:  # It need not keep to the line between two feasible points.
+        trial = constraints.project(trial).x  # type: ignore[arg-type]
+    return run._replace(trial=trial, optimiser_state=state)  # type: ignore[arg-type]
+
+
+def _updated(problem: Problem, run: Run, latest: Multipliers) -> Solution:
+    solution = run.solution
+    improved = (run.lagrangian.slack == 0) & (run.best.value < solution.best.value)
+    best = optax.tree.where(improved, run.best, solution.best)
+    bound = jnp.where(problem.convex, latest.at.value - latest.gap, -jnp.inf)
+    return solution._replace(
+        best=best,
+        multipliers=_more_exact(run.multipliers, solution.multipliers, best.value),
+        lower_bound=jnp.fmax(solution.lower_bound, bound),
+        steps=solution.steps + 1,
+    )
+
+
+def _more_exact(new: Multipliers, old: Multipliers, value: Scalar) -> Multipliers:
+    return optax.tree.where(new.error(value) < old.error(value), new, old)
+
+
+def _subproblem_ends(run: Run, gap: Scalar, optimiser: Optimiser) -> Bool[Array, ""]:
+    """The stopping rule."""
+    relaxed, size = run.lagrangian.slack > 0, abs(run.best.value)
+    tolerance = jnp.where(
+        relaxed, jnp.maximum(INEXACTNESS * run.here.violation, TOLERANCE), TOLERANCE
+    )
+    patience = PATIENCE * (1 if optimiser is None else OPTIMISER_PATIENCE)
+    return (
+        (gap <= tolerance * size)
+        | (~relaxed & (run.best.value - run.solution.lower_bound <= TOLERANCE * size))
+        | (run.stalled_steps > patience)
+        | (relaxed & ((run.subproblem_steps >= SUBPROBLEM_STEPS) | (run.steps_left <= 1)))
+        | (size == jnp.inf)
+    )
+
+
+def _next_subproblem(run: Run) -> Run:
+    """Update the multipliers, and raise the penalty weight unless the violation fell enough."""
+    best, slack = run.best, run.lagrangian.slack
+    over = (slack == 0) | (best.value == jnp.inf)
+    slow = best.violation > FEASIBILITY_GAIN * run.last_violation
+    slack = jnp.where(slow, TIGHTENING * slack, slack)
+    finish = (best.violation < MARGIN / 2) | (slack < LEAST_SLACK) | (run.steps_left <= 1)
+    return run._replace(
+        here=best,
+        best=best._replace(value=jnp.array(jnp.inf)),
+        trial=best.x,
+        line_search=NonmonotoneLineSearch.start(),
+        lagrangian=Lagrangian(jnp.where(finish, 0.0, slack), best.state),
+        last_violation=best.violation,
+        subproblem_steps=jnp.zeros_like(run.subproblem_steps),
+        steps_left=jnp.where(over, 0, run.steps_left),
+    )
+
+
+def _strongly_typed(tree: PyTree) -> PyTree:
+    """A weakly typed state would compile the loop again once a step had changed its type."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(jnp.result_type(leaf)), tree)

@@ -1,0 +1,126 @@
+"""Minimise a problem from several starts, on the host or under a JAX transformation."""
+
+import dataclasses
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jaxpark.errors import InputError
+from jaxpark.numerics import descent
+from jaxpark.numerics.arrays import is_traced
+from jaxpark.numerics.descent import Optimiser, Run
+from jaxpark.numerics.problem import Problem, Solution, Start
+
+Restart = Callable[[Solution], Start]
+"""A start that depends on the best solution so far, as in a branch and bound."""
+
+FIRST_BURST, BURST_SECONDS = 8, 0.2
+"""Compiled code cannot be interrupted, so the host runs it for a few steps at a time."""
+
+_no_solution = jax.jit(descent.no_solution)
+_begin = jax.jit(descent.begin, static_argnums=1)
+_advance = jax.jit(descent.advance, static_argnums=1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """How to minimise. `progress(steps, value)` gets the steps since its last call."""
+
+    optimiser: Optimiser = None
+    max_steps: int = 10_000
+    """From each start."""
+    progress: Callable[[int, float], object] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.max_steps, int) or self.max_steps < 1:
+            raise InputError(f"max_steps = {self.max_steps!r}. Give a whole number of 1 or more.")
+        if self.optimiser is not None:
+            object.__setattr__(self, "optimiser", _usable(self.optimiser))
+
+
+def minimise(
+    problem: Problem, first: Start, later: Sequence[Start | Restart], options: Options
+) -> Solution:
+    """Run from each start in turn, until a lower bound proves the best iterate.
+
+    With concrete values it reports progress, and Ctrl-C returns the best iterate so far, if there
+    is one. Under `jit` or `vmap` it is one loop with no host calls. It has no derivative: stop the
+    gradient of its arguments, and see `envelope`.
+    """
+    starts = [one if callable(one) else lambda _, one=one: one for one in (first, *later)]
+    solution = _no_solution(problem, first.x)
+    if is_traced((problem, solution)):
+        return _traced(problem, starts, options, solution)
+    solution = jax.device_get(solution)
+    try:
+        for start in starts:
+            if solution.proven:
+                break
+            run = _begin(
+                problem, options.optimiser, solution, _arrays(start(solution)), options.max_steps
+            )
+            for latest in _bursts(problem, options.optimiser, run):
+                steps, solution = int(latest.steps - solution.steps), latest
+                if options.progress and solution.best.value < np.inf:
+                    options.progress(steps, float(solution.best.value))
+    except KeyboardInterrupt:
+        if solution.best.value == np.inf:
+            raise
+        return solution._replace(interrupted=np.True_)  # type: ignore[arg-type]
+    return solution
+
+
+def _traced(
+    problem: Problem, starts: Sequence[Restart], options: Options, solution: Solution
+) -> Solution:
+    branches = [lambda solution, start=start: _arrays(start(solution)) for start in starts]
+
+    def run_from(index: jax.Array, solution: Solution) -> Solution:
+        start = jax.lax.switch(index, branches, solution)
+        run = descent.begin(problem, options.optimiser, solution, start, options.max_steps)
+        return descent.advance(problem, options.optimiser, run, options.max_steps).solution
+
+    return jax.lax.fori_loop(0, len(starts), run_from, solution)
+
+
+def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Solution]:
+    steps, steps_left = FIRST_BURST, 1
+    while steps_left:
+        started = time.perf_counter()
+        run = _advance(problem, optimiser, run, steps)
+        solution, steps_left = jax.tree.map(np.asarray, (run.solution, run.steps_left))
+        yield solution
+        steps = max(int(steps * BURST_SECONDS / (time.perf_counter() - started)), 1)
+
+
+def _arrays(start: Start) -> Start:
+    return jax.tree.map(lambda one: one if isinstance(one, jax.Array) else np.float64(one), start)
+
+
+def _usable(optimiser: object) -> optax.GradientTransformation:
+    """The optimiser as a gradient transformation, once it has been seen to take a step."""
+    if isinstance(optimiser, optax.MultiSteps):
+        optimiser = optimiser.gradient_transformation()
+    if not isinstance(optimiser, optax.GradientTransformation):
+        raise InputError("optimiser is not an Optax optimiser. Give one, as optax.adam(0.01).")
+
+    def take_step(x: jax.Array) -> optax.Params:
+        chain = optax.chain(optimiser)
+        state = chain.init(x)
+        if optax.tree.get_all_with_path(state, "steps_since_sync"):
+            raise TypeError("lookahead needs slow and fast copies of the variables")
+        updates, _ = chain.update(x, state, x, value=x.sum(), grad=x, value_fn=jnp.sum)
+        return optax.apply_updates(x, updates)
+
+    try:
+        jax.eval_shape(take_step, jnp.ones((2, 3)))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"This optimiser cannot be used: {error}. It must update one array of variables from "
+            "its gradient, and may also ask for value, grad and value_fn. Try optax.adam(0.01)."
+        ) from None
+    return optimiser

@@ -1,0 +1,106 @@
+"""Convex sets with a cheap Euclidean projection and a cheap linear minimisation oracle."""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float
+
+Variables = Float[Array, "*variables"]
+
+UNROLLED = 4
+"""A simplex of up to this many coordinates is projected without a loop, which XLA runs faster."""
+
+
+class ConvexSet(eqx.Module):
+    """A bounded convex set of arrays of one shape."""
+
+    @abc.abstractmethod
+    def project(self, x: Variables) -> Variables:
+        """The nearest point of the set. It must have a forward derivative in `x`."""
+
+    @abc.abstractmethod
+    def minimise_linear(self, cost: Variables) -> Variables:
+        """A point of the set with the least Σ cost·x."""
+
+
+class Box(ConvexSet):
+    """lower ≤ x ≤ upper."""
+
+    lower: Variables
+    upper: Variables
+
+    def project(self, x: Variables) -> Variables:
+        return optax.projections.projection_box(x, self.lower, self.upper)  # type: ignore[return-value]
+
+    def minimise_linear(self, cost: Variables) -> Variables:
+        return jnp.where(cost < 0, self.upper, self.lower)
+
+
+class Simplices(ConvexSet):
+    """x ≥ 0, and least ≤ Σᵢ x[i, j] ≤ most in each column j.
+
+    Optax's `projection_simplex` sorts each column, which XLA does slowly when they are many and
+    short. This is the method of Michelot (1986): shift the positive coordinates so that they have
+    the right sum, drop those that turn negative, and repeat.
+    """
+
+    least: Float[Array, " columns"]
+    most: Float[Array, " columns"]
+
+    def project(self, x: Variables) -> Variables:
+        positive = _column_sums(jnp.where(x > 0, x, 0.0))
+        too_small, too_large = positive < self.least, positive > self.most
+        total = jnp.where(too_small, self.least, self.most)
+
+        def shift_for(kept: Array) -> Array:
+            count = jnp.maximum(_column_sums(jnp.where(kept, 1.0, 0.0)), 1.0)
+            return (_column_sums(jnp.where(kept, x, 0.0)) - total) / count
+
+        def drop(kept: Array) -> Array:
+            return kept & (x > shift_for(kept)[None])
+
+        kept = jnp.ones(x.shape, bool)
+        if len(x) <= UNROLLED:
+            for _ in range(len(x) - 1):
+                kept = drop(kept)
+        else:
+            _, kept = jax.lax.while_loop(
+                lambda pair: (pair[0] != pair[1]).any(),
+                lambda pair: (pair[1], drop(pair[1])),
+                (~kept, kept),
+            )
+        on_face = jnp.where(kept & (total > 0)[None], x - shift_for(kept)[None], 0.0)
+        x = jnp.where((too_small | too_large)[None], on_face, x)
+        return jnp.where(x > 0, x, 0.0)
+
+    def minimise_linear(self, cost: Variables) -> Variables:
+        total = jnp.where(cost.min(axis=0) < 0, self.most, self.least)
+        if len(cost) == 2:  # `argmin` is several times slower.
+            first = cost[0] <= cost[1]
+            return jnp.stack([jnp.where(first, total, 0.0), jnp.where(first, 0.0, total)])
+        return jax.nn.one_hot(cost.argmin(axis=0), len(cost), axis=0) * total[None]
+
+
+class Product(ConvexSet):
+    """The Cartesian product of sets, each of which takes the next `sizes[i]` rows of x."""
+
+    parts: tuple[ConvexSet, ...]
+    sizes: tuple[int, ...] = eqx.field(static=True)
+
+    def project(self, x: Variables) -> Variables:
+        return jnp.concatenate([part.project(rows) for part, rows in self._paired(x)])
+
+    def minimise_linear(self, cost: Variables) -> Variables:
+        return jnp.concatenate([part.minimise_linear(rows) for part, rows in self._paired(cost)])
+
+    def _paired(self, x: Variables) -> list[tuple[ConvexSet, Variables]]:
+        return list(zip(self.parts, jnp.split(x, np.cumsum(self.sizes)[:-1]), strict=True))
+
+
+def _column_sums(x: Variables) -> Float[Array, " columns"]:
+    """Written out for a few rows, so that XLA fuses the sum with what surrounds it."""
+    return sum(x[1:], x[0]) if len(x) <= UNROLLED else x.sum(axis=0)
