@@ -28,6 +28,8 @@ POINTS = [shapely.Point(row[2], row[1]) for row in ROWS]
 UTM = pyproj.Transformer.from_crs(4326, 25832, always_xy=True).transform
 UTM_POINTS = [shapely.Point(*UTM(point.x, point.y)) for point in POINTS]
 
+PUBLISHED = Path(__file__).parent / "samples" / "inventories"
+"""Made-up files, one for each way that cities publish, around 50 N 8 E."""
 CITIES = Path(__file__).parents[2] / "shared" / "cities"
 needs_cities = pytest.mark.skipif(not CITIES.is_dir(), reason=f"no real city files in {CITIES}")
 

@@ -9,6 +9,11 @@ from jaxpark.cli.printing import note, print_json, table
 from jaxpark.errors import InputError
 from jaxpark.io.files import write_text
 
+_COUNTS = {
+    "taken": "the column that counts taken spaces, or holds a sensor's word for one space",
+    "free": "the column that counts free spaces",
+    "occupancy": "the column with the share or the percentage of spaces taken",
+}
 _TITLES = {
     "travellers": "Travellers",
     "distance_ratio": "Distance cost / search cost",
@@ -21,8 +26,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "calibrate", summary)
     add_scenario(parser)
     group = add_files(parser, centre_required=False)
-    for flag in ("taken", "free"):
-        meaning = f"the column that counts {flag} spaces"
+    for flag, meaning in _COUNTS.items():
         group.add_argument(f"--{flag}", metavar="COLUMN", action="append", help=meaning)
     parser.add_argument(
         "--hold",
@@ -39,8 +43,11 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from jaxpark.io.scenario_file import load
 
-    if not (args.taken or args.free):
-        raise InputError("Name the column of counts, with --taken COLUMN or --free COLUMN.")
+    counts = {flag: getattr(args, flag) for flag in _COUNTS}
+    if not any(counts.values()):
+        raise InputError(
+            "Name the column of counts, with --taken COLUMN, --free COLUMN or --occupancy COLUMN."
+        )
     scenario = load(args.scenario)
     centre = args.centre or scenario.corridor.centre
     if centre is None:
@@ -48,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
     radius = float(scenario.corridor.length)
     reading = {"centre": centre, "radius": radius, "ring": radius}
     inputs = [args.scenario, *args.files]
-    inventory = read_files(args, inputs, taken=args.taken, free=args.free, **reading)
+    inventory = read_files(args, inputs, **counts, **reading)
 
     from jaxpark.calibration.calibrate import calibrate
     from jaxpark.calibration.scenario_text import calibrated_text

@@ -17,11 +17,14 @@ _PER_FILE = {
     "crs": ("CODE", "the coordinate reference system, such as EPSG:25832"),
     "layer": ("NAME", "the layer, the sheet, or the file within a zip"),
     "decimal": ("MARK", "point or comma, where 1.234 could be either"),
-    "encoding": ("NAME", "the text's encoding, if not Unicode or Western European"),
+    "encoding": ("NAME", "the text's encoding, if it is not detected"),
+    "space_size": ("SIZE", "the length or area of one space, where a file gives only those"),
+    "unique": ("COLUMN", "count each place once, by this id column or by `location`"),
 }
 _FATES = {
     "counted": "Counted",
     "outside_radius": "Outside the radius",
+    "repeated": "Repeats of a place",
     "no_capacity": "No capacity",
     "no_location": "No usable location",
     "filtered_out": "Left out by --where",
@@ -49,10 +52,13 @@ def add_files(parser: argparse.ArgumentParser, *, centre_required: bool) -> Any:
     # argparse would take the latitude in `--centre -33.9,151.2` for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
-    formats = "CSV, Excel, GeoJSON, GeoPackage, Shapefile or a zip of them; or made-up-town"
+    formats = (
+        "CSV, Excel, JSON, GeoJSON, KML, OpenStreetMap XML, Parquet, GeoPackage, Shapefile or "
+        "file geodatabase, zipped or not; or made-up-town"
+    )
     add("files", metavar="FILE", nargs="+", help=formats)
     add("--centre", "--center", metavar="LAT,LON", required=centre_required, help="in degrees")
-    where = "keep only rows with COLUMN=A,B or COLUMN!=A or 'COLUMN>=10'; may be repeated"
+    where = "keep only rows with COLUMN=A,B, COLUMN!=A, 'COLUMN>=10' or 'COLUMN<2025-03-31'"
     add("--where", metavar="TEST", action="append", default=[], help=where)
     add("--default-capacity", metavar="N", type=float, help="spaces in a row that gives none")
     add("--swap", action="store_true", help="mend rows whose latitude and longitude look swapped")
@@ -62,7 +68,8 @@ def add_files(parser: argparse.ArgumentParser, *, centre_required: bool) -> Any:
         "Give each once for all files, or once per file in order, with `auto` to skip a file.",
     )
     for flag, (metavar, meaning) in _PER_FILE.items():
-        group.add_argument(f"--{flag}", metavar=metavar, action="append", help=meaning)
+        option = f"--{flag.replace('_', '-')}"
+        group.add_argument(option, metavar=metavar, action="append", help=meaning)
     return group
 
 
@@ -111,7 +118,11 @@ def tables(document: dict[str, Any]) -> str:
         [label, number, round(own), round(within)]
         for number, (label, own, within) in enumerate(zip(*columns, strict=True), start=1)
     ]
-    rows = [[title, *(file["rows"][fate] for file in files)] for fate, title in _FATES.items()]
+    rows = [
+        [title, *(file["rows"].get(fate, 0) for file in files)]
+        for fate, title in _FATES.items()
+        if fate in document["rows"]
+    ]
     choices = [
         f"{file['file']}: location from {file['location']!r} in {file['crs']}, capacity from "
         + (repr(file["capacity"]) if file["capacity"] else "--default-capacity")

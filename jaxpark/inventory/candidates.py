@@ -20,7 +20,7 @@ _SHAPES = {
     r"(?i)^(srid=\d+; *)?(multi)?(point|linestring|polygon|geometrycollection) *[zm ]*\( *[-(\d]": (
         shapely.from_wkt
     ),
-    r'(?s)^\{.*"coordinates"': shapely.from_geojson,
+    r"(?s)^\{.*['\"]coordinates['\"]": shapely.from_geojson,
     r"^0[01][0-9a-fA-F]{40,}$": shapely.from_wkb,
 }
 _NUMBER = r"[-+−]?(?:\d+[.,]\d+|\d{5,})"
@@ -30,6 +30,11 @@ _PAIR = (
     rf"(?:^|[(\[])\s*(?P<first>{_NUMBER}|{_ANGLE}[NS])(?:\s*[;/|]\s*|\s*,\s*|\s+)"
     rf"(?P<second>{_NUMBER}|{_ANGLE}[EW])(?:,\s*[\d.]+)?\s*[)\]]?$"
 )
+# As in {"lon": 8.1, "lat": 50.2}, in either order and with any quotes.
+_KEYED = [
+    rf"(?i)^\{{(?:.*[\s,])?['\"]?(?:{keys})['\"]?\s*[:=]\s*['\"]?(?P<number>[-+]?[\d.]+)"
+    for keys in ("x|lon|lng|long|longitude", "y|lat|latitude")
+]
 _WHOLE_PAIR = r"^[(\[]?(?P<first>[-+]?\d+(?:\.\d+)?)[,; ] *(?P<second>[-+]?\d+(?:\.\d+)?)[)\]]?$"
 
 
@@ -41,6 +46,7 @@ class Coordinates:
     y: np.ndarray
     crs: str | None = None
     decimal: str | None = None
+    shapes: tuple[Column, geometry.Parser] | None = None
 
 
 Candidates = dict[str, Callable[[], Coordinates]]
@@ -90,6 +96,8 @@ def _cell_reader(name: str, column: Column) -> Callable[[], Coordinates] | None:
         return None
     rows = np.flatnonzero(column.is_valid().to_numpy())
     sample = column.take(rows[:: len(rows) // _SAMPLE + 1])
+    if all(matches(sample, pattern).any() for pattern in _KEYED):
+        return functools.partial(_keyed, column)
     for pattern, parse in _SHAPES.items():
         if matches(sample, pattern).any():
             return functools.partial(_shapes, column, parse)
@@ -97,21 +105,33 @@ def _cell_reader(name: str, column: Column) -> Callable[[], Coordinates] | None:
 
 
 def _native(table: Table) -> Coordinates:
-    return Coordinates(*geometry.points(table.geometry, shapely.from_wkb), table.crs)
+    shapes = table.geometry, shapely.from_wkb
+    return Coordinates(*geometry.points(*shapes), table.crs, shapes=shapes)
 
 
 def _shapes(column: Column, parse: geometry.Parser) -> Coordinates:
     crs = None
+    if parse is shapely.from_geojson:  # Python writes a dict with single quotes.
+        column = pc.replace_substring(column, "'", '"')
     if (tagged := matches(column, _SRID)).any():
         crs = "EPSG:" + re.findall(_SRID, column[int(tagged.argmax())].as_py())[0]
         column = pc.replace_substring_regex(column, _SRID, "")
-    return Coordinates(*geometry.points(column, parse), crs, ".")
+    return Coordinates(*geometry.points(column, parse), crs, ".", (column, parse))
 
 
 def _two_columns(table: Table, x: str, y: str) -> Coordinates:
     east, north = table.columns[x], table.columns[y]
     mark = numeric_columns.decimal_mark(east[:_SAMPLE])
-    return Coordinates(*numeric_columns.coordinates(east, north), None, mark)
+    return Coordinates(
+        *numeric_columns.coordinates(east, north),
+        table.crs if table.geometry is None else None,
+        mark,
+    )
+
+
+def _keyed(column: Column) -> Coordinates:
+    x, y = (pc.struct_field(pc.extract_regex(column, pattern), "number") for pattern in _KEYED)
+    return Coordinates(numeric_columns.numbers(x, "."), numeric_columns.numbers(y, "."))
 
 
 def _pairs(name: str, column: Column) -> Coordinates:

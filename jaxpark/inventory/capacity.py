@@ -1,53 +1,115 @@
-"""How many spaces each row has, and how many of them are taken."""
+"""How many spaces each row has."""
+
+import re
 
 import numpy as np
 
 from jaxpark.errors import InputError
 from jaxpark.inventory import names, numeric_columns
+from jaxpark.inventory.locations import Locations
 from jaxpark.inventory.options import MAX_CAPACITY, FileOptions, Options
-from jaxpark.inventory.table import Table
-from jaxpark.io.delimited import listing
+from jaxpark.inventory.table import Table, as_text, mask
+from jaxpark.io.delimited import folded, listing
 
-_OVERFULL = 1.2  # Surveys find a few more cars than marked spaces. Far more is a faulty count.
+_SHAPES = "geometry"
+"""As --capacity, it stands for the length or the area of each row's shape."""
+_NESTED = re.compile(r"\w\.\w")
+_ODD_CAPACITIES = [999, 5555, 9999]
+_LARGEST_CAR_PARK = 25_000
 
 
 def capacity_column(table: Table, file: FileOptions, options: Options) -> str | None:
     """The column that the user named, or the only one that fits. None if a default will do."""
     if file.capacity is not None:
-        return table.find(file.capacity, "--capacity")
-    counted = table.lookup(file.taken or file.free or "")
+        measured = file.size and file.capacity == _SHAPES
+        return _SHAPES if measured else table.find(file.capacity, "--capacity")
+    if file.size:
+        sizes = _numeric(table, [name for name in table.columns if names.has(names.SIZE, name)])
+        return _only(table, sizes, "length or the area") or _SHAPES
+    counted = table.lookup(file.count[1]) if file.count else None
     named = [name for name in table.columns if names.is_capacity(name) and name != counted]
     choices = _numeric(table, named)
-    if len(choices) > 1:
-        raise InputError(
-            f"{table.name} has several columns that could be the capacity: {listing(choices)}. "
-            "Choose one with --capacity COLUMN."
-        )
+    exact = [name for name in choices if folded(name) == "capacity"]
+    outer = [name for name in choices if not _NESTED.search(name)]
     if choices or options.default_capacity is not None:
-        return next(iter(choices), None)
-    cause = f"no numbers in {listing(named)}" if named else "no column named like a capacity"
+        return _only(table, exact or outer or choices, "capacity")
+    cause = f"no numbers in {listing(named)}" if named else "no column named like a whole capacity"
     raise InputError(
         f"{table.name} has {cause}. Name the column with --capacity COLUMN, or give every row the "
-        f"same with --default-capacity N. Columns of numbers: "
-        f"{listing(_numeric(table, list(table.columns)))}."
+        "same with --default-capacity N. For a length or an area, add --space-size SIZE. "
+        f"Columns of numbers: {listing(_numeric(table, list(table.columns)))}."
     )
 
 
-def spaces(table: Table, name: str | None, mark: str | None, hint: str | None) -> np.ndarray:
-    """A column's numbers of spaces, with NaN for a blank, for text and for placeholders like -1."""
+def spaces(table: Table, name: str | None, file: FileOptions, places: Locations) -> np.ndarray:
+    """Each row's spaces, with NaN for a blank, for text and for placeholders like -1."""
     if name is None:
         return np.full(len(table.rows), np.nan)
-    values = numeric_columns.counts(table, name, mark, hint)
+    if not (file.size and name == _SHAPES):
+        values = numeric_columns.counts(table, name, file.mark, places.decimal)
+    elif places.sizes is None or np.isnan(values := places.sizes()).all():
+        raise InputError(
+            f"--space-size: {table.name} has no lines or polygons to measure. Name the column of "
+            "lengths or areas with --capacity COLUMN."
+        )
+    values = values / (file.size or 1.0)
     return np.where((values >= 0) & (values <= MAX_CAPACITY), values, np.nan)
 
 
-def taken(table: Table, file: FileOptions, capacity: np.ndarray, hint: str | None) -> np.ndarray:
-    """The spaces taken in each row, with NaN where there is no believable count."""
-    flag, name = ("--free", file.free) if file.free else ("--taken", file.taken)
-    values = spaces(table, table.find(name, flag) if name else None, file.mark, hint)
-    values = capacity - values if file.free else values
-    believable = (capacity > 0) & (values >= 0) & (values <= _OVERFULL * capacity)
-    return np.where(believable, np.minimum(values, capacity), np.nan)
+def odd_values(table: Table, name: str, stated: np.ndarray, inside: np.ndarray) -> list[str]:
+    """Warnings about capacities that are not numbers, or that look like placeholders."""
+    column = table.columns[name]
+    kinds = {
+        "is not a number of spaces": np.isnan(stated) & mask(column.is_valid()),
+        "is counted, but may be a placeholder to leave out with --where": (
+            np.isin(stated, _ODD_CAPACITIES) | (stated > _LARGEST_CAR_PARK)
+        ),
+    }
+    return [
+        f"{table.name}: in {len(rows):,} row(s), first row {table.rows[rows[0]]}, {name!r} "
+        f"{doubt}: {listing(as_text(column.take(rows)).unique()[:4].to_pylist(), most=3)}."
+        for doubt, odd in kinds.items()
+        if len(rows := np.flatnonzero(odd & inside))
+    ]
+
+
+def may_be_a_part(table: Table, name: str, stated: np.ndarray) -> list[str]:
+    """A warning if a column's name leaves doubt, and another could be the whole or another part."""
+    if not names.is_qualified(name):
+        return []
+    rivals = [
+        other
+        for other in _numeric(table, [other for other in table.columns if other != name])
+        if names.is_qualified(other) or _could_contain(table, other, stated)
+        if not any(names.has(count, other) for count in (names.FREE, names.TAKEN))
+    ]
+    return [
+        f"{table.name}: the capacity was read from {name!r}, which may be only some of the spaces: "
+        f"there is also {listing(rivals, most=5)}. Say which is meant with --capacity COLUMN."
+    ] * bool(rivals)
+
+
+def _could_contain(table: Table, name: str, part: np.ndarray) -> bool:
+    if names.axis(name) or any(
+        names.has(k, name) for k in (names.NUMBERING, names.TIME, names.SIZE)
+    ):
+        return False
+    whole = numeric_columns.numbers(table.columns[name])
+    wrong = (
+        (whole < part)
+        | (whole > _LARGEST_CAR_PARK)
+        | (np.nan_to_num(whole, posinf=0, neginf=0) % 1 > 0)
+    )
+    return bool((whole > part).any() and not wrong.any())
+
+
+def _only(table: Table, choices: list[str], meaning: str) -> str | None:
+    if len(choices) > 1:
+        raise InputError(
+            f"{table.name} has several columns that could be the {meaning}: {listing(choices)}. "
+            "Choose one with --capacity COLUMN."
+        )
+    return next(iter(choices), None)
 
 
 def _numeric(table: Table, among: list[str]) -> list[str]:

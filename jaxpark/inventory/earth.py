@@ -1,6 +1,8 @@
 """Distances on the Earth, and coordinate reference systems."""
 
 import dataclasses
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ from jaxpark.model.earth import EARTH_RADIUS
 
 WGS84 = "EPSG:4326"
 _NEARBY = 30.0  # km
+_SAME_FIT = 1.0  # km. One projection on different datums puts a point within this distance.
+_SAME_DATUM = 5e-5  # Degrees, about 5 m. Datums in use today agree with WGS 84 this well.
+_NAMES_A_FILE = re.compile(r"(init|grids|file)\s*[=\[][^\]]*[/\\]", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +64,21 @@ def parse_crs(code: str) -> pyproj.CRS:
     raise InputError(f"{code[:60]!r} is not a known map CRS. Give one such as --crs EPSG:25832.")
 
 
+def declared_crs(text: str | None) -> pyproj.CRS | None:
+    """The CRS that a file declares, unless it is unknown or would have PROJ open another file."""
+    try:
+        return parse_crs(text) if text and not _NAMES_A_FILE.search(text) else None
+    except InputError:  # Such as GeoPackage's "Undefined Cartesian SRS".
+        return None
+
+
+def to_metres(crs: pyproj.CRS, centre: Centre) -> Callable[[np.ndarray], np.ndarray]:
+    """Takes rows of east and north to a map in metres that is true to scale near the centre."""
+    local = pyproj.CRS(proj="aeqd", lat_0=centre.lat, lon_0=centre.lon, datum="WGS84")
+    project = pyproj.Transformer.from_crs(crs, local, always_xy=True).transform
+    return lambda points: _projected(project, *points.T).T
+
+
 def to_degrees(crs: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Longitude and latitude on WGS 84, from east and north."""
     try:
@@ -68,7 +88,7 @@ def to_degrees(crs: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def likely_systems(centre: Centre, x: np.ndarray, y: np.ndarray) -> list[str]:
-    """The CRSs in use at the centre that put some of these points near it, nearest first."""
+    """The CRSs in use at the centre that put some of these points near it, likeliest first."""
     area = AreaOfInterest(centre.lon, centre.lat, centre.lon, centre.lat)
     x, y = (values[:: len(values) // 2000 + 1] for values in (x, y))
     found = []
@@ -79,8 +99,26 @@ def likely_systems(centre: Centre, x: np.ndarray, y: np.ndarray) -> list[str]:
             continue
         near = np.nan_to_num(centre.distance(lon, lat), nan=np.inf).clip(max=_NEARBY)
         if near.min() < _NEARBY:
-            found.append((round(near.mean(), 1), f"EPSG:{info.code} ({info.name})"))
-    return [label for _, label in sorted(set(found))]
+            found.append((near.mean(), info.name, int(info.code)))
+    best = min(found, default=(0.0,))[0]
+
+    def rank(distance: float, name: str, code: int) -> tuple[float, bool, int, int]:
+        # Among equal fits, a modern datum first; then the plain name before its variants.
+        fits = distance <= best + _SAME_FIT
+        return 0.0 if fits else distance, fits and _old_datum(code, centre), len(name), code
+
+    ranked = sorted(set(found), key=lambda one: rank(*one))
+    return [f"EPSG:{code} ({name})" for _, name, code in ranked]
+
+
+def _old_datum(code: int, centre: Centre) -> bool:
+    try:
+        shift = pyproj.Transformer.from_crs(pyproj.CRS(code).geodetic_crs, WGS84, always_xy=True)
+    except ProjError:
+        return True
+    lon, lat = shift.transform(centre.lon, centre.lat)
+    unknown = shift.accuracy < 0 and "Ballpark" in shift.description
+    return unknown or not max(abs(lon - centre.lon), abs(lat - centre.lat)) < _SAME_DATUM
 
 
 def _projected(project: Any, x: np.ndarray, y: np.ndarray, **options: bool) -> np.ndarray:

@@ -5,11 +5,10 @@ import operator
 import re
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import numeric_columns
+from jaxpark.inventory import dates, numeric_columns
 from jaxpark.inventory.table import Table, as_text, mask
 
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -26,10 +25,12 @@ class Condition:
     @classmethod
     def parse(cls, text: str) -> "Condition":
         found = re.fullmatch(r"\s*(.+?)\s*(!=|<=|>=|==?|<|>)\s*(.*?)\s*", text)
-        if not found or (found[2] in _ORDER and np.isnan(_number(found[3]))):
+        if not found or (
+            found[2] in _ORDER and np.isnan(_number(found[3])) and not dates.is_moment(found[3])
+        ):
             raise InputError(
                 f"--where {text!r} is not a condition. Write COLUMN=A,B or COLUMN!=A, or compare "
-                "with a number, as in 'COLUMN>=10'."
+                "with a number or a date, as in 'COLUMN>=10' or 'COLUMN<2025-03-31'."
             )
         return cls(*found.groups())
 
@@ -37,15 +38,40 @@ class Condition:
         """Which rows pass: all of them, in a file that lacks the column."""
         if (name := table.lookup(self.column)) is None:
             return np.ones(len(table.rows), bool)
-        column = table.columns[name]
-        values = numeric_columns.numbers(column, mark)
+        if self.relation not in _ORDER:
+            equal = np.any(list(self._equal(table, name, mark).values()), axis=0)
+            return ~equal if self.relation == "!=" else equal
+        compare = _ORDER[self.relation]
+        if dates.is_moment(self.value):
+            moments = dates.like(table, name, self.value)
+            return compare(moments, self.value.replace(" ", "T")) & (moments != "")
+        return compare(numeric_columns.numbers(table.columns[name], mark), _number(self.value))
+
+    def unmatched(self, table: Table, mark: str | None) -> set[str]:
+        """The listed values that no row of a table with this column has."""
         if self.relation in _ORDER:
-            return _ORDER[self.relation](values, _number(self.value))
-        wanted = [self.value, *(part.strip() for part in self.value.split(","))]
+            return set()
+        equal = self._equal(table, table.find(self.column, "--where"), mark)
+        return {value for value, rows in equal.items() if not rows.any()}
+
+    def _equal(self, table: Table, name: str, mark: str | None) -> dict[str, np.ndarray]:
+        """The rows that have each value. A comma may also be part of one value."""
+        column = table.columns[name]
         text = pc.utf8_lower(pc.fill_null(as_text(column), ""))
-        equal = mask(pc.is_in(text, pc.utf8_lower(pa.array(wanted))))
-        equal |= np.isin(values, [_number(one) for one in wanted])
-        return ~equal if self.relation == "!=" else equal
+        numbers = numeric_columns.numbers(column, mark)
+
+        def rows(value: str) -> np.ndarray:
+            if (
+                dates.is_moment(value)
+                and (same := dates.like(table, name, value) == value.replace(" ", "T")).any()
+            ):
+                return same
+            return mask(pc.equal(text, pc.utf8_lower(value))) | (numbers == _number(value))
+
+        listed = {part: rows(part) for part in map(str.strip, self.value.split(","))}
+        if len(listed) > 1 and (whole := rows(self.value)).any():
+            return {self.value: np.any([whole, *listed.values()], axis=0)}
+        return listed
 
 
 def _number(text: str) -> float:

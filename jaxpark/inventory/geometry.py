@@ -1,7 +1,6 @@
-"""A shape as one point: a line at its midpoint by length, anything else at its centroid."""
+"""A shape's size, and its one point: a line's midpoint by length, or else the centroid."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import shapely
@@ -17,24 +16,44 @@ _LINES = [shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING]
 def points(column: Column, parse: Parser) -> tuple[np.ndarray, np.ndarray]:
     """x and y for each cell, with NaN where the shape is empty or broken."""
     x, y = np.full((2, len(column)), np.nan)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Shapely remarks on NaN coordinates.
-        for start in range(0, len(column), _CHUNK):
-            rows = slice(start, start + _CHUNK)
-            x[rows], y[rows] = _middles(_parsed(column[rows].to_numpy(), parse))
+    for rows, shapes in _chunks(column, parse):
+        x[rows], y[rows] = _middles(shapes)
     return x, y
 
 
-def _parsed(cells: np.ndarray, parse: Parser) -> np.ndarray:
+@np.errstate(all="ignore")
+def sizes(
+    column: Column, parse: Parser, to_metres: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Each polygon's area and each line's length, with NaN for a point."""
+    found = np.full(len(column), np.nan)
+    for rows, shapes in _chunks(column, parse):
+        flat = shapely.transform(shapes, to_metres)
+        found[rows] = np.where(
+            shapely.get_dimensions(flat) == 2, shapely.area(flat), shapely.length(flat)
+        )
+    return np.where(found > 0, found, np.nan)
+
+
+def _chunks(column: Column, parse: Parser) -> Iterator[tuple[slice, np.ndarray]]:
+    for start in range(0, len(column), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        yield rows, parsed(column[rows].to_numpy(), parse)
+
+
+@np.errstate(all="ignore")  # Shapely remarks on NaN coordinates.
+def parsed(cells: np.ndarray, parse: Parser) -> np.ndarray:
+    """The shape in each cell, or None."""
     try:
         return parse(cells, on_invalid="ignore")
     except (NotImplementedError, ValueError, shapely.errors.ShapelyError):
         # One shape that Shapely refuses outright, such as an arc, must not cost the others.
         if len(cells) == 1:
             return np.array([None])
-        return np.concatenate([_parsed(half, parse) for half in np.array_split(cells, 2)])
+        return np.concatenate([parsed(half, parse) for half in np.array_split(cells, 2)])
 
 
+@np.errstate(all="ignore")
 def _middles(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bounds = shapely.bounds(shapes)
     shapes[~np.isfinite(bounds).all(axis=1)] = None

@@ -1,12 +1,13 @@
 """Where each row is: choose among the candidate columns, and spot placeholders and swaps."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 import pyproj
 
 from jaxpark.errors import InputError
-from jaxpark.inventory import earth
+from jaxpark.inventory import earth, geometry
 from jaxpark.inventory.candidates import Coordinates, candidates, named
 from jaxpark.inventory.options import FileOptions, Options
 from jaxpark.inventory.table import Table
@@ -28,6 +29,8 @@ class Locations:
     distance: np.ndarray
     decimal: str | None
     notes: list[str]
+    sizes: Callable[[], np.ndarray] | None
+    """Measures the shapes, if there are any, in metres or square metres."""
 
 
 def locate(table: Table, file: FileOptions, options: Options) -> Locations:
@@ -92,7 +95,9 @@ def _on_earth(
     twins, far = raw.x == raw.y, ~(distance <= radius)
     distance[(suspect & twins) | ((suspect | twins) & far)] = np.nan
     lon, lat = np.where(np.isnan(distance), np.nan, place)
-    return Locations(source, crs.name, lon, lat, distance, raw.decimal, notes)
+    shapes = raw.shapes
+    sizes = (lambda: geometry.sizes(*shapes, earth.to_metres(crs, centre))) if shapes else None
+    return Locations(source, crs.name, lon, lat, distance, raw.decimal, notes, sizes)
 
 
 def _swap_note(name: str, count: int, whole: bool, mended: bool, centre: earth.Centre) -> str:
@@ -112,7 +117,7 @@ def _crs(
 ) -> tuple[pyproj.CRS, list[str]]:
     """The CRS to read with: the user's, else the file's, else degrees if the numbers allow."""
     degrees = earth.parse_crs(earth.WGS84)
-    crs = earth.parse_crs(code) if code else _declared(own) or degrees
+    crs = earth.parse_crs(code) if code else earth.declared_crs(own) or degrees
     small = (abs(x) <= 360) & (abs(y) <= 360)
     if crs.is_geographic and 2 * small.sum() < len(x):
         likely = earth.likely_systems(options.centre, x, y)[:8]
@@ -123,14 +128,7 @@ def _crs(
         )
     if crs.is_projected and (options.centre.distance(x, y) <= options.radius).any() and small.all():
         return degrees, [f"{what} is in degrees, so {crs.name!r} was not applied to it."]
-    declared = _declared(own)
+    declared = earth.declared_crs(own)
     if declared and declared.is_projected and not declared.equals(crs):
         return crs, [f"{what} is declared as {declared.name!r}, but was read as --crs {code}."]
     return crs, []
-
-
-def _declared(own: str | None) -> pyproj.CRS | None:
-    try:
-        return earth.parse_crs(own) if own else None
-    except InputError:  # Such as GeoPackage's "Undefined Cartesian SRS".
-        return None

@@ -1,14 +1,16 @@
 """What the user says about the files, checked before any is read."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from jaxpark.errors import InputError
 from jaxpark.inventory.earth import Centre, parse_crs
 from jaxpark.inventory.filters import Condition
+from jaxpark.io.decimals import readings
 
-PerFile = str | Sequence[str | None] | None
+PerFile = str | float | Sequence[str | float | None] | None
 """One value for every file, or one for each. None or "auto" leaves it to be found."""
 
 _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
@@ -28,14 +30,36 @@ class FileOptions:
     encoding: str | None
     taken: str | None
     free: str | None
+    occupancy: str | None
+    space_size: str | None
+    unique: str | None
 
     def __post_init__(self) -> None:
         if self.crs:
             parse_crs(self.crs)
         if self.decimal and self.decimal not in _MARKS:
             raise InputError(f"--decimal {self.decimal} is not a mark. Use point or comma.")
-        if self.taken and self.free:
-            raise InputError(f"{self.path.name} is given both --taken and --free. Keep one.")
+        if sum(map(bool, (self.taken, self.free, self.occupancy))) > 1:
+            raise InputError(
+                f"{self.path.name} is given more than one of --taken, --free and --occupancy. "
+                "Keep one."
+            )
+        if self.size is not None and not 0 < self.size < math.inf:
+            raise InputError(
+                f"--space-size {self.space_size} is not a size. Give a number above 0, such as 5.5 "
+                "for metres of kerb or 25 for square metres."
+            )
+
+    @property
+    def count(self) -> tuple[str, str] | None:
+        """The flag that names the counts, and its column."""
+        flags = {"taken": self.taken, "free": self.free, "occupancy": self.occupancy}
+        return next(((flag, column) for flag, column in flags.items() if column), None)
+
+    @property
+    def size(self) -> float | None:
+        """The length or area of one space, if the capacity is given as that."""
+        return None if self.space_size is None else readings(self.space_size).get(".", math.nan)
 
     @property
     def mark(self) -> str | None:
@@ -69,6 +93,7 @@ def per_file(paths: list[Path], **given: PerFile) -> list[FileOptions]:
     for flag, value in given.items():
         values = list(value) if isinstance(value, list | tuple) else [value]
         if len(values) not in (1, len(paths)):
+            flag = flag.replace("_", "-")
             raise InputError(
                 f"--{flag} is given {len(values)} times for {len(paths)} file(s). Give it once for "
                 f"all, or once for each in order, with --{flag} auto where it is not needed."
@@ -79,9 +104,7 @@ def per_file(paths: list[Path], **given: PerFile) -> list[FileOptions]:
         FileOptions(path, **{flag: values[index] for flag, values in shared.items()})
         for index, path in enumerate(paths)
     ]
-    seen = [
-        (file.path.resolve(), file.layer, file.capacity, file.taken, file.free) for file in files
-    ]
+    seen = [(file.path.resolve(), file.layer, file.capacity, file.count) for file in files]
     for file, key in zip(files, seen, strict=True):
         if seen.count(key) > 1:
             raise InputError(f"{file.path} is given twice, and would count twice. Give it once.")

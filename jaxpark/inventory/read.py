@@ -1,5 +1,6 @@
 """`read_inventory`: files in, spaces by ring out."""
 
+import collections
 import dataclasses
 import os
 import warnings
@@ -12,10 +13,11 @@ import numpy as np
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.inventory.earth import Centre
 from jaxpark.inventory.filters import Condition
-from jaxpark.inventory.formats import open_table
+from jaxpark.inventory.formats.opening import open_table
 from jaxpark.inventory.options import FileOptions, Options, PerFile, per_file
 from jaxpark.inventory.rings import Correction, ring_edges
 from jaxpark.inventory.rows import FileRows, account
+from jaxpark.inventory.table import Table
 from jaxpark.io.delimited import folded, listing
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
-_EXAMPLES = {"made-up-town": Path(__file__).parents[2] / "examples" / "made-up-town.csv"}
+_EXAMPLES = {"made-up-town": Path(__file__).parents[1] / "examples" / "made-up-town.csv"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,12 +63,15 @@ class Inventory:
     def to_dict(self) -> dict[str, Any]:
         """The rings and the account of the rows, for JSON."""
         files = [file.summary() for file in self.files]
+        rows: collections.Counter[str] = collections.Counter()
+        for file in files:
+            rows.update(file["rows"])
         return {
             "edges": self.edges.tolist(),
             "spaces": self.spaces.tolist(),
             "total": float(self.spaces.sum()),
             "centre": list(self.centre),
-            "rows": {fate: sum(f["rows"][fate] for f in files) for fate in files[0]["rows"]},
+            "rows": dict(rows),
             "files": files,
             "corrections": list(self.corrections),
         }
@@ -86,6 +91,9 @@ def read_inventory(
     encoding: PerFile = None,
     taken: PerFile = None,
     free: PerFile = None,
+    occupancy: PerFile = None,
+    space_size: PerFile = None,
+    unique: PerFile = None,
     swap: bool = False,
     default_capacity: float | None = None,
     where: str | Sequence[str] = (),
@@ -93,10 +101,10 @@ def read_inventory(
 ) -> Inventory:
     """Add up the parking spaces in `files` by distance from `centre`, a (latitude, longitude).
 
-    The keywords are the flags of `jaxpark inventory`. Those from `capacity` to `free` take one
-    value for all files or a list with one for each. `taken` or `free` names a column of counts,
-    for `Inventory.counts`. What cannot be told from a file raises an error that lists the
-    choices; dropped rows raise a warning.
+    The keywords are the flags of `jaxpark inventory`. Those from `capacity` to `unique` take one
+    value for all files or a list with one for each. `taken`, `free` or `occupancy` names a column
+    of counts, for `Inventory.counts`. What cannot be told from a file raises an error that lists
+    the choices; dropped and doubtful rows raise a warning.
     """
     edges = ring_edges(ring, radius)
     corrections = [Correction.parse(text, len(edges) - 1) for text in _listed(correct)]
@@ -112,11 +120,17 @@ def read_inventory(
         encoding=encoding,
         taken=taken,
         free=free,
+        occupancy=occupancy,
+        space_size=space_size,
+        unique=unique,
     )
     read = _read_all(sources, options)
     spaces = sum((_by_ring(file, edges) for file in read), np.zeros(len(edges) - 1))
+    unmatched = _unmatched(read, conditions)
     if not spaces.any():
-        raise InputError(" ".join(_why_empty(file, options) for file in read))
+        raise InputError(" ".join([*(_why_empty(file, options) for file in read), *unmatched]))
+    for note in unmatched:
+        warnings.warn(note, JaxparkWarning, stacklevel=2)
     for correction in corrections:
         spaces = correction.apply(spaces)
     applied = tuple(correction.text for correction in corrections)
@@ -136,7 +150,10 @@ def _read_all(sources: list[FileOptions], options: Options) -> tuple[FileRows, .
     columns: dict[str, str] = {}
     for source in sources:
         table = open_table(source.path, source.layer, source.encoding)
-        read.append(account(table, source, options))
+        try:
+            read.append(account(table, source, options))
+        except InputError as error:
+            raise InputError(f"{error}{_encoding_hint(table)}") from None
         columns |= {folded(name): name for name in table.columns}
         notes += table.notes + [
             f"{table.name} has no column {condition.column!r}, so --where did not filter it."
@@ -153,6 +170,26 @@ def _read_all(sources: list[FileOptions], options: Options) -> tuple[FileRows, .
     for note in notes:
         warnings.warn(note, JaxparkWarning, stacklevel=3)
     return tuple(read)
+
+
+def _encoding_hint(table: Table) -> str:
+    if table.guessed_encoding is None or all(map(str.isascii, table.columns)):
+        return ""
+    return (
+        f" The file was read as {table.guessed_encoding}. If its names look garbled, give its own "
+        "code page with --encoding, such as cp949, gbk, big5, shift_jis, cp1250 or cp1251."
+    )
+
+
+def _unmatched(read: Sequence[FileRows], conditions: list[Condition]) -> list[str]:
+    """A note on each value of --where that is in none of the files."""
+    notes = []
+    for one in conditions:
+        missing = set.intersection(*(file.unmatched[one] for file in read if one in file.unmatched))
+        if missing:
+            values = listing(sorted(missing))
+            notes.append(f"--where: {values} matches no row of {one.column!r}. Check the spelling.")
+    return notes
 
 
 def _by_ring(file: FileRows, edges: np.ndarray) -> np.ndarray:

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxpark.inventory import capacity
+from jaxpark.inventory import capacity, not_supply, occupancy, repeats
+from jaxpark.inventory.filters import Condition
 from jaxpark.inventory.locations import locate
 from jaxpark.inventory.options import FileOptions, Options
-from jaxpark.inventory.table import Table, as_text, mask
-from jaxpark.io.delimited import listing
+from jaxpark.inventory.table import Table
 
-FATES = ("filtered_out", "no_location", "outside_radius", "no_capacity", "counted")
+FATES = ("filtered_out", "no_location", "outside_radius", "no_capacity", "repeated", "counted")
 """A row has the first of these that applies."""
-
-_ODD_CAPACITIES = [999, 5555, 9999]
-_LARGEST_CAR_PARK = 25_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,17 +27,22 @@ class FileRows:
     """How many of the rows counted have the default capacity."""
     columns: dict[str, np.ndarray]
     """row, status, lat, lon, distance, spaces and taken."""
+    unmatched: dict[Condition, set[str]]
+    """For each condition on one of this file's columns, the values that no row has."""
 
     def summary(self) -> dict[str, Any]:
         """The choices made and the number of rows with each fate."""
         status = self.columns["status"]
+        rows = {fate: int((status == fate).sum()) for fate in FATES[::-1]}
+        if not rows["repeated"]:  # Only --unique gives rows that fate.
+            del rows["repeated"]
         return {
             "file": self.name,
             "location": self.location,
             "crs": self.crs,
             "capacity": self.capacity,
             "spaces": float(self.columns["spaces"][status == "counted"].sum()),
-            "rows": {"total": len(status), **{f: int((status == f).sum()) for f in FATES[::-1]}},
+            "rows": {"total": len(status), **rows},
             "default_capacity_rows": self.defaulted,
         }
 
@@ -49,34 +51,58 @@ def account(table: Table, file: FileOptions, options: Options) -> FileRows:
     """Give each row its fate. Anything doubtful is added to the table's notes."""
     places = locate(table, file, options)
     column = capacity.capacity_column(table, file, options)
-    stated = capacity.spaces(table, column, file.mark, places.decimal)
+    stated = capacity.spaces(table, column, file, places)
     default = np.nan if options.default_capacity is None else options.default_capacity
     spaces = np.where(np.isnan(stated), default, stated)
-    kept = np.ones(len(table.rows), bool)
+    taken = occupancy.taken(table, file, spaces, places.decimal)
+    mark, kept = file.mark or places.decimal, np.ones(len(table.rows), bool)
     for condition in options.conditions:
-        kept &= condition.holds(table, file.mark or places.decimal)
+        kept &= condition.holds(table, mark)
     reasons = [~kept, np.isnan(places.distance), places.distance > options.radius, np.isnan(spaces)]
-    fate = np.select(reasons, range(len(reasons)), len(reasons))
-    counted = fate == len(reasons)
+    usable, repeated = ~np.any(reasons, axis=0), np.zeros_like(kept)
+    if file.unique:
+        place = repeats.place_numbers(table, places, file.unique)
+        repeated = repeats.earlier(place, usable)
+        shares = np.where(usable, taken / np.where(spaces > 0, spaces, np.nan), np.nan)
+        taken = np.where(usable & ~repeated, repeats.mean_by_place(place, shares) * spaces, taken)
+    fate = np.select([*reasons, repeated], range(len(FATES) - 1), len(FATES) - 1)
+    status, counted = np.array(FATES, object)[fate], usable & ~repeated
+
+    table.notes += places.notes + _dropped(table, status, options.radius)
+    if column in table.columns:
+        table.notes += capacity.odd_values(
+            table, column, stated, fate >= FATES.index("no_capacity")
+        )
+        if file.capacity is None:
+            table.notes += capacity.may_be_a_part(table, column, stated)
+    if not file.unique:
+        table.notes += repeats.repeated_places(table, places, spaces, counted, bool(file.count))
+    filters = {one: name for one in options.conditions if (name := table.lookup(one.column))}
+    table.notes += not_supply.warnings_for(table, spaces, counted, {*filters.values(), column})
+    if file.count:
+        table.notes += _without_counts(table, counted & np.isnan(taken))
+
     columns = {
         "row": table.rows,
-        "status": np.array(FATES, object)[fate],
+        "status": status,
         "lat": places.lat,
         "lon": places.lon,
         "distance": places.distance,
         "spaces": spaces,
-        "taken": capacity.taken(table, file, spaces, places.decimal),
+        "taken": taken,
     }
-    table.notes += places.notes + _dropped(table, columns["status"], options.radius)
-    if column is not None:
-        table.notes += _odd_capacities(table, column, stated, fate >= FATES.index("no_capacity"))
-    if (file.taken or file.free) and (lacking := counted & np.isnan(columns["taken"])).any():
-        table.notes.append(
-            f"{table.name}: {lacking.sum():,} row(s), first row {table.rows[lacking][0]}, have no "
-            "count, or one that does not fit the capacity. Calibration leaves them out."
-        )
     defaulted = int((counted & np.isnan(stated)).sum())
-    return FileRows(table.name, places.source, places.crs, column, defaulted, columns)
+    unmatched = {condition: condition.unmatched(table, mark) for condition in filters}
+    return FileRows(table.name, places.source, places.crs, column, defaulted, columns, unmatched)
+
+
+def _without_counts(table: Table, lacking: np.ndarray) -> list[str]:
+    if not lacking.any():
+        return []
+    return [
+        f"{table.name}: {lacking.sum():,} row(s), first row {table.rows[lacking][0]}, have no "
+        "count, or one that does not fit the capacity. Calibration leaves them out."
+    ]
 
 
 def _dropped(table: Table, status: np.ndarray, radius: float) -> list[str]:
@@ -92,20 +118,4 @@ def _dropped(table: Table, status: np.ndarray, radius: float) -> list[str]:
     return [
         f"{table.name}: {total:,} of {len(status):,} rows dropped: {parts}. "
         "List them with --rows FILE.csv."
-    ]
-
-
-def _odd_capacities(table: Table, name: str, stated: np.ndarray, inside: np.ndarray) -> list[str]:
-    column = table.columns[name]
-    kinds = {
-        "is not a number of spaces": np.isnan(stated) & mask(column.is_valid()),
-        "is counted, but may be a placeholder to leave out with --where": (
-            np.isin(stated, _ODD_CAPACITIES) | (stated > _LARGEST_CAR_PARK)
-        ),
-    }
-    return [
-        f"{table.name}: in {len(rows):,} row(s), first row {table.rows[rows[0]]}, {name!r} "
-        f"{doubt}: {listing(as_text(column.take(rows)).unique()[:4].to_pylist(), most=3)}."
-        for doubt, odd in kinds.items()
-        if len(rows := np.flatnonzero(odd & inside))
     ]

@@ -1,6 +1,8 @@
 """The one shape that every file format is read into."""
 
 import dataclasses
+import re
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +16,7 @@ Column: TypeAlias = pa.ChunkedArray
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2_000
+_THREE_DECIMALS = re.compile(r"\.\d{3}$")
 
 
 @dataclasses.dataclass
@@ -29,6 +32,7 @@ class Table:
     crs: str | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
     """Warnings, held back until the table is known to be used."""
+    guessed_encoding: str | None = None
 
     def lookup(self, name: str) -> str | None:
         """The column that a user means by `name`, whatever its letter case."""
@@ -41,6 +45,26 @@ class Table:
         if (found := self.lookup(name)) is not None:
             return found
         raise InputError(f"{flag}: {no_column(self.name, name, self.columns)}")
+
+
+Layers = dict[str, Callable[[], Table]]
+"""A reader for each table in a file, by its title."""
+
+
+def cell_text(cell: object) -> str:
+    """A typed value as the text of a cell."""
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    # A true number is not ambiguous, so it must not look like 1.234.
+    return text + "0" if _THREE_DECIMALS.search(text) else text
+
+
+def codes(column: Column) -> tuple[np.ndarray, list[str]]:
+    """A column's distinct values as text, with "" for a blank, and each row's index into them."""
+    text = pc.fill_null(as_text(column), "")
+    values = text.unique()
+    return pc.index_in(text, values).to_numpy(), values.to_pylist()
 
 
 def trimmed(column: Column) -> Column:

@@ -49,16 +49,20 @@ def _wide_encoding(head: bytes) -> str | None:
     return layouts.get(zero)
 
 
-def lines(path: Path, name: str, encoding: str | None = None, longest: int = -1) -> Iterator[str]:
+def lines(
+    path: Path, name: str, encoding: str | None = None, longest: int = -1, guess: str | None = None
+) -> Iterator[str]:
     """Decoded lines with their ends, in pieces of at most `longest` characters.
 
     Each line is decoded on its own: one stray Latin-1 byte must not garble the UTF-8 elsewhere.
+    A `guess` at the code page, unlike a named `encoding`, is never a reason to refuse the file.
     """
     with path.open("rb") as file:
         source: io.BufferedReader | io.BytesIO = file
         if encoding or b"\0" in file.peek(64)[:64]:  # Only UTF-16 and UTF-32 text has zero bytes.
             source = io.BytesIO(_decode_whole(file.read(), name, encoding).encode(errors="replace"))
-        with io.TextIOWrapper(source, "utf-8-sig", "surrogateescape", newline="") as text:
+        codec = (guess, "replace") if guess else ("utf-8-sig", "surrogateescape")
+        with io.TextIOWrapper(source, *codec, newline="") as text:
             while line := text.readline(longest):
                 if not line.isascii() and _NOT_UTF8.search(line):
                     line = decode(line.encode(errors="surrogateescape"), name)

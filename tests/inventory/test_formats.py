@@ -2,6 +2,7 @@
 
 import random
 import re
+import shutil
 import struct
 import sys
 import warnings
@@ -12,9 +13,11 @@ import pytest
 
 from jaxpark.errors import InputError, JaxparkWarning
 from tests.inventories import (
+    CENTRE,
     CITIES,
     HEADER,
     POINTS,
+    PUBLISHED,
     ROWS,
     SPACES,
     UTM_POINTS,
@@ -90,7 +93,10 @@ def test_a_row_that_slipped_is_dropped_and_named(tmp_path):
         (CLEAN.replace("Markt", '"Markt').encode(), "row 4: a quote"),
         (csv_text([[point.wkt, 5] for point in POINTS]).encode(), "no header"),
         (b"<!DOCTYPE html><html>", "web page"),
-        (b"\x1f\x8b\x08", "not in a format"),
+        (b"\x1f\x8b\x08", "unzipped"),
+        (b"%PDF-1.7", "not in a format"),
+        (b"<kml><Placemark>", "not readable as XML"),
+        (b"PAR1", "not readable as Parquet"),
         (b"PK\x03\x04 cut short", "unzipped"),
         (geojson().encode()[:200], "not readable as GeoJSON"),
         (b"a,b\n1,2\n", "--location.*'a', 'b'"),
@@ -172,13 +178,12 @@ def test_geojson_in_any_encoding_and_a_legacy_crs(tmp_path, encoding):
     assert spaces(tmp_path / "a.json") == SPACES
 
 
-def test_geojson_with_quoted_coordinates_or_a_feature_that_gdal_skips(tmp_path):
+def test_geojson_with_quoted_coordinates_or_a_misspelt_feature(tmp_path):
     path = tmp_path / "a.json"
     path.write_text(re.sub(r"(\d+\.\d+)", r'"\1"', geojson()), encoding="utf-8")
     assert spaces(path) == SPACES
     path.write_text(geojson().replace('"Feature"', '"Feature "', 1), encoding="utf-8")
-    with pytest.warns(JaxparkWarning, match="4 features, but only 3"):
-        read(path)
+    assert spaces(path) == SPACES
 
 
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch):
@@ -202,6 +207,14 @@ def fuzz(folder, seed, rounds):
     (folder / "c.json").write_text(geojson(), encoding="utf-8")
     with zipfile.ZipFile(folder / "d.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("city.csv", CLEAN)
+    others = [
+        "lots.kml",
+        "lots.osm",
+        "lots.parquet",
+        "overpass.json",
+        "esri-bare.json",
+        "korean.csv",
+    ]
     files = [
         write_csv(folder, [HEADER, *ROWS], "a.csv"),
         write_csv(folder, [["shape", "point", "spaces"], *shapes], "b.csv", delimiter=";"),
@@ -209,6 +222,7 @@ def fuzz(folder, seed, rounds):
         folder / "d.zip",
         write_book(folder / "e.xlsx", data=[HEADER, *ROWS]),
         write_layer(folder / "f.gpkg"),
+        *(shutil.copyfile(PUBLISHED / name, folder / name) for name in others),
         write_layer(folder / "g.shp"),
     ]
     rng, results = random.Random(seed), 0
@@ -220,7 +234,10 @@ def fuzz(folder, seed, rounds):
                 with warnings.catch_warnings():
                     warnings.simplefilter("error")
                     warnings.simplefilter("ignore", JaxparkWarning)
-                    inventory = read(path if path in files else files[-1])
+                    inventory = read(
+                        path if path in files else files[-1],
+                        centre=(50, 8) if path.name in others else CENTRE,
+                    )
             except InputError:
                 continue
             assert np.isfinite(inventory.spaces).all()
@@ -230,7 +247,7 @@ def fuzz(folder, seed, rounds):
 
 
 def test_damaged_files_give_a_result_or_our_own_error(tmp_path):
-    assert 30 < fuzz(tmp_path, seed=0, rounds=20) < 170
+    assert 30 < fuzz(tmp_path, seed=0, rounds=20) < 280
 
 
 @needs_cities
@@ -244,7 +261,8 @@ def test_damaged_files_give_a_result_or_our_own_error(tmp_path):
     ],
 )
 def test_real_cities(name, centre, capacity, rows, within):
-    with warnings.catch_warnings(action="ignore", category=JaxparkWarning):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(rows dropped|may be a placeholder)")
         inventory = read(CITIES / name, centre=centre, capacity=capacity, ring=0.5, radius=5)
     assert inventory.spaces.cumsum()[[0, 1, 3, 9]].tolist() == within
     assert inventory.to_dict()["rows"]["total"] == rows

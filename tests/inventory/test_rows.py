@@ -132,8 +132,10 @@ def test_capacity_names():
 
 
 def test_capacity_is_chosen_only_when_clear(tmp_path):
-    path = write_csv(tmp_path, [[*HEADER, "spaces", "bays"], *[[*row, 1, ""] for row in ROWS]])
-    with pytest.raises(InputError, match=r"'capacity', 'spaces'\. Choose one with --capacity"):
+    path = write_csv(
+        tmp_path, [[*HEADER[:3], "stalls", "spaces", "bays"], *[[*row, 1, ""] for row in ROWS]]
+    )
+    with pytest.raises(InputError, match=r"'stalls', 'spaces'\. Choose one with --capacity"):
         read(path)
     assert spaces(path, capacity="Spaces") == [1, 2, 1]
     path = write_csv(tmp_path, [["name", "lat", "lon", "size"], *ROWS])

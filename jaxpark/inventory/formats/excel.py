@@ -2,20 +2,18 @@
 
 import contextlib
 import functools
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from jaxpark.errors import InputError, require
-from jaxpark.inventory import grid, names
-from jaxpark.inventory.table import Table
+from jaxpark.inventory import names
+from jaxpark.inventory.formats import grid
+from jaxpark.inventory.table import Layers, Table, cell_text
 from jaxpark.io.delimited import from_header
 
-_THREE_DECIMALS = re.compile(r"\.\d{3}$")
 
-
-def sheets(path: Path, name: str) -> dict[str, Callable[[], Table]]:
+def sheets(path: Path, name: str) -> Layers:
     """A reader for each sheet."""
     with _workbook(path, name) as book:
         return {sheet: functools.partial(_read, path, name, sheet) for sheet in book.sheet_names}
@@ -41,13 +39,5 @@ def _read(path: Path, name: str, title: str) -> Table:
     with _workbook(path, name) as book:
         sheet = book.get_sheet_by_name(title)
         rows = sheet.iter_rows() if sheet.height else ()
-        records = enumerate((list(map(_text, row)) for row in rows), start=1)
+        records = enumerate((list(map(cell_text, row)) for row in rows), start=1)
         return grid.from_rows(name, from_header(name, records, names.recognised))
-
-
-def _text(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    text = repr(cell).removesuffix(".0")
-    # A true number is not ambiguous, so it must not look like 1.234.
-    return text + "0" if _THREE_DECIMALS.search(text) else text

@@ -1,0 +1,147 @@
+"""GeoPackage, Shapefile and file geodatabase, through GDAL.
+
+GDAL reads syntax into a path, and picks a driver by a file's content; several of its drivers open
+whatever the file names. So it gets only a copy, under a name of ours, of a file whose first bytes
+leave it no other driver, with nothing beside it but the format's own parts.
+"""
+
+import codecs
+import contextlib
+import functools
+import re
+import shutil
+import sqlite3
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jaxpark.errors import InputError, require
+from jaxpark.inventory.formats import encodings
+from jaxpark.inventory.formats.columnar import from_columns, storage
+from jaxpark.inventory.table import Column, Layers, Table
+
+# Both have a zero byte, which ends GDAL's search of the header for the text of another format.
+SQLITE_MAGIC, SHAPEFILE_MAGIC = b"SQLite format 3\0", b"\0\0\x27\x0a"
+BESIDE_SHP = (".shx", ".dbf", ".prj", ".cpg")
+GEODATABASE_PART = re.compile(r"a[0-9a-f]{8}\.(gdbtable|gdbtablx)")
+
+_CURVE_TYPES = range(8, 13)  # WKB's codes for CircularString to MultiSurface.
+_OFFLINE = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # Shuts /vsicurl/ and the cloud file systems.
+    "GDAL_HTTP_PROXY": "offline://",  # Not an address, so that any other request fails at once.
+    "GDAL_HTTPS_PROXY": "offline://",
+}
+# A virtual table can stand for another file, and reading needs no triggers either.
+_KEEP_PLAIN_TABLES = """
+    PRAGMA writable_schema = ON;
+    DELETE FROM sqlite_master WHERE NOT (sql LIKE 'CREATE TABLE %' OR sql LIKE 'CREATE VIEW %'
+        OR sql LIKE 'CREATE INDEX %' OR sql LIKE 'CREATE UNIQUE INDEX %');
+"""
+
+
+def geopackage(path: Path, name: str, scratch: Path) -> Layers:
+    """A reader for each layer."""
+    journal = path.with_name(f"{path.name}-wal")  # Holds the last edits while a GIS has it open.
+    copy = _copied({"data.gpkg": path, "data.gpkg-wal": journal}, scratch) / "data.gpkg"
+    with _gdal(name), contextlib.closing(sqlite3.connect(copy)) as database:
+        database.executescript(_KEEP_PLAIN_TABLES)
+        tables = {table for (table,) in database.execute("SELECT name FROM sqlite_master")}
+    return _layers(
+        copy if "gpkg_contents" in tables else copy.rename(copy.with_suffix(".db")), name
+    )
+
+
+def geodatabase(folder: Path, name: str, scratch: Path) -> Layers:
+    """A reader for each layer."""
+    files = {file.name.lower(): file for file in folder.iterdir()}
+    parts = {f"data.gdb/{key}": files[key] for key in filter(GEODATABASE_PART.fullmatch, files)}
+    return _layers(_copied(parts, scratch) / "data.gdb", name)
+
+
+def shapefile(path: Path, name: str, encoding: str | None, scratch: Path) -> Table:
+    """The table of a .shp file and its parts."""
+    parts = {
+        f"data{suffix}": path.with_suffix(spelling)
+        for suffix in BESIDE_SHP
+        for spelling in (suffix.upper(), suffix)
+        if path.with_suffix(spelling).is_file()
+    }
+    guess = None
+    if not encoding and "data.dbf" in parts and "data.cpg" not in parts:
+        guess = encodings.of_dbf(parts["data.dbf"])
+    copy = _copied(parts | {"data.shp": path}, scratch) / "data.shp"
+    table = _read(copy, name, None, encoding or (None if guess == encodings.WESTERN else guess))
+    table.guessed_encoding = guess
+    return table
+
+
+def _copied(files: dict[str, Path], scratch: Path) -> Path:
+    """A new folder with those of the files that exist, each under its key."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    if re.search("[!;]", str(folder)):
+        raise InputError(f"GDAL cannot read from {scratch}. Set TMPDIR to a path without ! or ;")
+    for key, file in files.items():
+        if file.is_file():
+            (folder / key).parent.mkdir(exist_ok=True)
+            shutil.copyfile(file, folder / key)
+    return folder
+
+
+@contextlib.contextmanager
+def _gdal(name: str) -> Iterator[Any]:
+    """pyogrio, with no network. Its settings are the whole process's, so they are put back."""
+    pyogrio = require("pyogrio", "city")
+    before = {key: pyogrio.get_gdal_config_option(key) for key in _OFFLINE}
+    pyogrio.set_gdal_config_options(_OFFLINE)
+    try:
+        with warnings.catch_warnings():
+            # GDAL remarks on each odd feature. Those that matter are counted as dropped rows.
+            warnings.simplefilter("ignore")
+            yield pyogrio
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # On a damaged file, pyogrio raises errors of many kinds.
+        cause = re.sub(r"\S*/", "", str(error).partition("; It might help")[0]).rstrip(". ")
+        raise InputError(
+            f"{name} is not readable as GeoPackage, Shapefile or geodatabase ({cause[:200]!r}). "
+            "Download it again; a .shp file needs its .shx and .dbf beside it."
+        ) from None
+    finally:
+        pyogrio.set_gdal_config_options(before)
+
+
+def _layers(copy: Path, name: str) -> Layers:
+    with _gdal(name) as pyogrio:
+        titles = [str(title) for title, _ in pyogrio.list_layers(copy)]
+    return {title: functools.partial(_read, copy, name, title, None) for title in titles}
+
+
+def _read(copy: Path, name: str, layer: str | None, encoding: str | None) -> Table:
+    with _gdal(name) as pyogrio:
+        try:
+            meta, count, columns = _arrow(pyogrio, copy, layer, encoding)
+        except UnicodeDecodeError:  # A Shapefile that does not say what its column names are in.
+            meta, count, columns = _arrow(pyogrio, copy, layer, encodings.WESTERN)
+        geometry = None
+        if meta["geometry_type"]:
+            geometry = storage(columns.pop(meta["geometry_name"] or "wkb_geometry"))
+            if _has_curves(geometry):  # Shapely has no arcs; this slower reader straightens them.
+                straight = pyogrio.raw.read(copy, layer=layer, columns=[])[2]
+                geometry = pa.chunked_array([pa.array(straight, pa.binary())])
+        return from_columns(name, columns, count, geometry, meta["crs"])
+
+
+def _arrow(pyogrio: Any, copy: Path, layer: str | None, encoding: str | None) -> tuple[Any, ...]:
+    encoding = encoding and codecs.lookup(encoding).name
+    meta, data = pyogrio.read_arrow(copy, layer=layer, encoding=encoding)
+    return meta, data.num_rows, dict(zip(data.column_names, data.columns, strict=True))
+
+
+def _has_curves(geometry: Column) -> bool:
+    codes = pc.unique(pc.binary_slice(geometry.drop_null(), 1, 5)).to_pylist()
+    return any(int.from_bytes(code, "little") % 1000 in _CURVE_TYPES for code in codes)

@@ -1,0 +1,119 @@
+"""Rows that a file lists, but that are not parking for cars today: removed, planned, bicycles.
+
+They are only pointed out. The user knows which of them belong, and says so with --where.
+"""
+
+import re
+import shlex
+from collections.abc import Collection
+
+import numpy as np
+
+from jaxpark.inventory import names
+from jaxpark.inventory.table import Table, codes
+
+# Words in a column's name.
+_STATUS = re.compile(
+    ".*status|state|stat|lifecycle|phase|stage|etat|statut|estado|estat|stato|situac[a-z]*|zustand"
+    "|toestand|stan|stav|tila|статус|состояние|.*(상태|状[态態]|狀態)"
+)
+_KIND = re.compile(
+    ".*(type|typ)|art|kind|category|f?class|use|usage|vehicles?|tipo|tipologia|categorie"
+    "|kategorie|soort|rodzaj|тип|.*(구분|유형|[类類]型|種別)"
+)
+_ENDED = re.compile("removed|removal|retired|deleted|decommissioned|demolished|abandoned|inactive")
+# Words in a value, or in the name of a column of yes and no.
+_IN_USE = re.compile(
+    "(activ|aktiv|actie[fv]|attiv|ativ)[aeo]?|actif|existing|existant|bestand|installed|operational"
+    "|operating|enabled|in ?(service|use|operation|betrieb|gebruik)|en (service|servicio)"
+)
+_GONE = re.compile(
+    "removed|removal|retired|deleted|decommissioned|demolished|razed|abandoned|cancell?ed|expired"
+    "|(in|de)(activ|aktiv|actif|attiv|ativ)[a-z]*|obsolete|historic|former|planned|proposed|future"
+    "|pending|construction|entfernt|abgebaut|aufgehoben|stillgelegt|geplant|planung|bau|supprimee?"
+    "|deposee?|projet|prevue?|(retirad|eliminad|removid|previst|proyectad|rimoss|dismess)[ao]"
+    "|baja|verwijderd|vervallen|gepland|planerad|planlagt|nedlagt|zlikwidowan.|planowan."
+    "|(демонтир|планир|ликвидир).*|.*(폐지|폐쇄|철거|예정|拆除|规划|在建|停用|廃止|撤去|計画).*"
+)
+_SHUT = re.compile(
+    "closed|disused|suspended|(out of|not in|hors|fuera de|ausser|buiten) .*|geschlossen|gesperrt"
+    "|fermee?|cerrad[ao]|chius[ao]|fechad[ao]|gesloten|stangd|закрыта?"
+)
+_NOT_CARS = re.compile(
+    "(bicycle|bike|cycle|motorcycle|motorbike|moto|moped|scooter|velo|entrance)s?"
+    "|(fahrrad|motorrad|fiets|bicicl|motocicl).*|.*(자전거|自行车|自転車|駐輪).*"
+)
+_CARS = re.compile("cars?|autos?|pkw|voitures?|coches?|vl")
+
+_MOST_VALUES = 200  # A column with more is names or notes, not categories.
+_SHUT_SHARE = 0.05  # Of the spaces. On any day a few car parks are shut, and they are still there.
+
+
+def warnings_for(
+    table: Table, spaces: np.ndarray, counted: np.ndarray, skip: Collection[str | None]
+) -> list[str]:
+    """A warning for each column, except those to `skip`, that marks further counted rows."""
+    spaces = np.nan_to_num(spaces)
+    counted, notes = counted & (spaces > 0), []
+    mentioned = np.zeros_like(counted)
+    for name in sorted(table.columns, key=lambda name: not names.has(_STATUS, name)):
+        column = table.columns[name]
+        if name in skip or (len(column.unique()) > _MOST_VALUES and not names.has(_ENDED, name)):
+            continue
+        index, values = codes(column)
+        # What a value means is judged on the whole file, so that the radius does not change it.
+        doubtful = _doubtful(name, _totals(values, index, spaces))
+        marked = counted & np.array([value in doubtful for value in values])[index]
+        if (marked & ~mentioned).any():
+            mentioned |= marked
+            totals = _totals(values, index, spaces * counted)
+            notes.append(_warning(table.name, name, totals, doubtful & totals.keys()))
+    return notes
+
+
+def _totals(values: list[str], index: np.ndarray, spaces: np.ndarray) -> dict[str, float]:
+    """The spaces of each value that has any."""
+    pairs = zip(values, np.bincount(index, spaces), strict=True)
+    return {value: total for value, total in pairs if total}
+
+
+def _doubtful(name: str, totals: dict[str, float]) -> set[str]:
+    """Those of a column's values that say a row is not supply. `totals` has the spaces of each."""
+    plain = {value: " ".join(names.words(value[:60])) for value in totals if value}
+    yes, no = ({v for v in plain if word.fullmatch(plain[v])} for word in (names.YES, names.NO))
+    if names.words(name)[-1:] == ["amenity"] and not names.has(_ENDED, name):  # OpenStreetMap.
+        cars = "parking" if "parking" in plain.values() else "parking space"
+        return {value for value in plain if plain[value] != cars}
+    if names.has(_ENDED, name):
+        return set(plain) - no - {value for value in plain if not plain[value] or "9999" in value}
+    in_use = {v for v in plain if _IN_USE.fullmatch(plain[v])}
+    is_status, is_kind = names.has(_STATUS, name), names.has(_KIND, name)
+    shut = {value for value in plain if _SHUT.fullmatch(plain[value]) and is_status}
+    found = {
+        value
+        for value in plain
+        if ((is_status or is_kind) and (names.has(_GONE, value) or names.has(_NOT_CARS, value)))
+        or _ENDED.fullmatch(plain[value])
+        or plain[value] in ("planned", "proposed")
+        if not names.has(_CARS, value)
+    }
+    if names.has(_IN_USE, name) or _IN_USE.fullmatch(" ".join(names.words(name))):
+        is_coded = len(plain) > 1 and all(len(value) == 1 and value.isalpha() for value in plain)
+        found |= set(plain) - yes if is_coded else no
+    elif is_status and in_use:
+        shut |= set(plain) - in_use - found  # Whatever a word means, it is not "active".
+    many_shut = sum(totals[value] for value in shut) > _SHUT_SHARE * sum(totals.values())
+    return found | shut if many_shut else found
+
+
+def _warning(file: str, name: str, totals: dict[str, float], doubtful: set[str]) -> str:
+    largest = sorted(totals, key=lambda value: (value not in doubtful, -totals[value]))
+    shown = ", ".join(f"{value[:40]!r} ({totals[value]:,.0f})" for value in largest[:10])
+    kept = [value for value in totals if value not in doubtful]
+    keep = 0 < len(kept) <= len(doubtful)
+    condition = f"{name}={','.join(kept)}" if keep else f"{name}!={','.join(sorted(doubtful)[:10])}"
+    return (
+        f"{file}: {name!r} suggests that {sum(totals[value] for value in doubtful):,.0f} of the "
+        f"{sum(totals.values()):,.0f} spaces counted are not car parking in use. Its values, with "
+        f"their spaces: {shown}. Choose among them, as in --where {shlex.quote(condition[:200])}."
+    )

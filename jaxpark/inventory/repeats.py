@@ -1,0 +1,98 @@
+"""Rows that describe the same place again, as the snapshots of a time series do."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxpark.inventory import names
+from jaxpark.inventory.locations import Locations
+from jaxpark.inventory.table import Table, as_text, codes, matches
+
+_DATE_OR_TIME = r"^(\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d|\d{4}-\d\d\b)"
+_SAMPLE = 1000
+_NEGLIGIBLE = 0.01  # Of the spaces. Most large files have a row or two entered twice.
+_SERIES = 1.5  # Times for each place, on average, from which a file is a time series.
+
+
+def place_numbers(table: Table, places: Locations, unique: str) -> np.ndarray:
+    """A number for each row, shared by the rows of one place, as --unique tells them."""
+    if unique == "location" and table.lookup(unique) is None:
+        return _groups([places.lat, places.lon])
+    index, values = codes(table.columns[table.find(unique, "--unique")])
+    blank = np.array([not value for value in values])[index]
+    return _groups([np.where(blank, -1 - np.arange(len(index)), index)])
+
+
+def earlier(place: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Which rows, of those `among`, are followed by another of the same place."""
+    rows = np.flatnonzero(among)[::-1]
+    repeated = among.copy()
+    repeated[rows[np.unique(place[rows], return_index=True)[1]]] = False
+    return repeated
+
+
+def mean_by_place(place: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each row, the mean of its place's values that are not NaN."""
+    known = ~np.isnan(values)
+    counts = np.bincount(place, known)
+    return (np.bincount(place, np.where(known, values, 0.0)) / np.where(counts, counts, np.nan))[
+        place
+    ]
+
+
+def repeated_places(
+    table: Table, places: Locations, spaces: np.ndarray, counted: np.ndarray, has_counts: bool
+) -> list[str]:
+    """A warning if rows agree in position and capacity, and nothing shows them to be different.
+
+    Meters and floors can share a position, so any difference in another column is enough, except
+    in a time, a count or a row number. In a time series only a place's name or id is.
+    """
+    place = _groups([places.lat, places.lon, spaces])
+    negligible = _NEGLIGIBLE * spaces[counted].sum()
+    if spaces[earlier(place, counted)].sum() <= negligible:
+        return []
+    times = [name for name in table.columns if _is_time(table, name)]
+    distinct = {name: len(np.unique(_split(table, place, [name])[counted])) for name in times}
+    clock = max(times, key=distinct.__getitem__, default=None)
+    is_series = clock is not None and distinct[clock] >= _SERIES * len(np.unique(place[counted]))
+    labels = [
+        name
+        for name in table.columns
+        if name not in times and not names.ROW_NUMBER.fullmatch(name.lower())
+        if not names.has(names.FREE, name) and not names.has(names.TAKEN, name)
+        if names.has(names.PLACE_LABEL, name) or not is_series
+    ]
+    repeated = earlier(_split(table, place, labels), counted)
+    if (surplus := spaces[repeated].sum()) <= negligible:
+        return []
+    cause = f", at different times in {clock!r}" * is_series
+    effect = (
+        "Their counts are pooled, and a scenario made from this file has too many spaces."
+        if has_counts
+        else f"They add {surplus:,.0f} of the {spaces[counted].sum():,.0f} spaces."
+    )
+    return [
+        f"{table.name}: places repeat{cause}: {repeated.sum():,} row(s), first row "
+        f"{table.rows[repeated][0]}, have the location and capacity of a later row. {effect} Count "
+        "each place once with --unique location or --unique ID_COLUMN, or keep one time "
+        "with --where."
+    ]
+
+
+def _is_time(table: Table, name: str) -> bool:
+    sample = as_text(table.columns[name].drop_null()[:_SAMPLE])
+    return names.has(names.TIME, name) or 2 * matches(sample, _DATE_OR_TIME).sum() > len(sample)
+
+
+def _split(table: Table, place: np.ndarray, columns: list[str]) -> np.ndarray:
+    return _groups([place, *(codes(table.columns[name])[0] for name in columns)])
+
+
+def _groups(keys: Iterable[np.ndarray]) -> np.ndarray:
+    """Numbers from 0 that are equal where all the keys are."""
+    group = np.zeros(1, np.int64)
+    for key in keys:
+        values, index = np.unique(key, return_inverse=True)
+        group = np.unique(group * len(values) + index, return_inverse=True)[1]
+    return group
