@@ -57,6 +57,13 @@ def test_the_examples_run_in_order(page, tmp_path, monkeypatch):
 
 
 @each(PAGES)
+def test_no_example_is_fenced_so_that_it_does_not_run(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    code = re.compile(r"^(import \w|from \S+ import |jaxpark [a-z]+ )|jaxpark\.\w+\(", re.MULTILINE)
+    assert [text for kind, text in blocks if kind in ("", "text") and code.search(text)] == []
+
+
+@each(PAGES)
 def test_the_links_resolve(page):
     for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
         name, _, anchor = link.partition("#")

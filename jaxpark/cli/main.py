@@ -15,7 +15,7 @@ from typing import Any
 
 from jaxpark import __version__
 from jaxpark.cli import cache, runtime
-from jaxpark.cli.printing import note
+from jaxpark.cli.printing import escape_unencodable, note
 from jaxpark.errors import InputError, JaxparkError, JaxparkWarning, OutputError
 from jaxpark.io.examples import caveat
 from jaxpark.io.files import is_disk_fault
@@ -53,6 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Only without `argv`, as the program itself, does it change JAX's settings."""
+    escape_unencodable()
     status = _guarded(argv)
     if argv is None and status == INTERRUPTED:
         # XLA may still be compiling in a thread, which would crash Python's orderly shutdown.

@@ -1,5 +1,6 @@
 """What commands print: results on standard output, all else on standard error."""
 
+import io
 import math
 import sys
 from collections.abc import Iterable, Sequence
@@ -8,6 +9,13 @@ from typing import Any
 from jaxpark.io.documents import to_json
 
 NO_VALUE = "-"
+
+
+def escape_unencodable() -> None:
+    """Where the console's code page lacks a character, print an escape such as \\u03b8 for it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def print_json(document: Any) -> None:

@@ -41,7 +41,7 @@ _DESIGN_MAPS = ("value", "infrastructure_cost")
 def plot_sweep(results: Any, column: str, *, ax: Axes | None = None) -> Axes:
     """Draw a column of what `sweep` returned: a line for one varied key, a heat map for two."""
     is_grid = hasattr(results, "data_vars")
-    keys = [key for key in results.attrs.get("keys", ()) if not is_grid or key in results.dims]
+    keys = list(results.sizes if is_grid else results.attrs.get("keys", ()))
     if len(keys) not in (1, 2):
         raise InputError(
             f"A plot needs a sweep of one or two keys, not {len(keys)}. Fix the others with .sel."

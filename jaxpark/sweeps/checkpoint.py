@@ -78,8 +78,10 @@ class Checkpoint:
             old = parse_record(self._record_path.read_bytes(), self._record_path)
         except (InputError, OSError):
             return "a record that this version of jaxpark cannot read"
-        if old["jaxpark_version"] != self._record["jaxpark_version"]:
-            return f"results from jaxpark {old['jaxpark_version']}"
+        if (code := old.get("jaxpark_code", old["jaxpark_version"])) != self._record[
+            "jaxpark_code"
+        ]:
+            return f"results from jaxpark {code}, while this is {self._record['jaxpark_code']}"
         changed = (
             words for key, words in _DIFFERENCES.items() if old.get(key) != self._record[key]
         )

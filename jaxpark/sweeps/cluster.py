@@ -1,6 +1,7 @@
 """Mapping a function over a stream of work on a Dask cluster."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import pickle
@@ -9,8 +10,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from jaxpark import __version__
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning, require
+from jaxpark.sweeps.fingerprint import fingerprint
 
 _CONNECT_SECONDS = 10
 _AHEAD = 3
@@ -30,7 +31,8 @@ def spread(function: Callable[[Any], Any], items: Iterator[Any], dask: Any) -> I
             while True:
                 room = _AHEAD * max(sum(client.nthreads().values()), 1) - flying.count()
                 for item in itertools.islice(items, max(room, 0)):
-                    flying.add(client.submit(_call, __version__, packed, item, pure=False))
+                    task = pickle.dumps(_Call(packed, item))
+                    flying.add(client.submit(pickle.loads, task, pure=False))
                 if flying.is_empty():
                     return
                 yield from (future.result() for future in flying.next_batch())
@@ -40,7 +42,10 @@ def spread(function: Callable[[Any], Any], items: Iterator[Any], dask: Any) -> I
                 "Mend it and run the sweep again; one that writes to a file resumes."
             ) from error
         except ImportError as error:
-            raise InputError(f"A Dask worker failed: {error}. Install it there too.") from error
+            raise InputError(
+                f"A Dask worker lacks a package: {error}. Install the same jaxpark on each worker, "
+                'with pip install ".[dask]", and whatever your own functions import.'
+            ) from error
         finally:
             for future in list(flying.futures):  # Leave no work behind on a shared cluster.
                 future.release()
@@ -63,10 +68,26 @@ def _client(distributed: Any, dask: Any) -> Any:
         ) from None
 
 
-def _call(version: str, packed: bytes, item: Any) -> Any:
-    if version != __version__:
+@dataclasses.dataclass(frozen=True)
+class _Call:
+    """A call that is made by unpickling it, so that the task is just `pickle.loads` of some bytes.
+
+    Dask unpickles every task on the scheduler and again on the worker, where a missing package
+    would hang the sweep. This way the scheduler needs no jaxpark, and a worker fails in the task.
+    """
+
+    packed: bytes
+    item: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _call, (fingerprint(), self.packed, self.item)
+
+
+def _call(code: str, packed: bytes, item: Any) -> Any:
+    if code != fingerprint():
         raise InputError(
-            f"A Dask worker has jaxpark {__version__}, not {version}. Install {version} on each."
+            f"A Dask worker has jaxpark {fingerprint()}, not {code}. Install the same code on each "
+            "worker, and start them again."
         )
     return _unpacked(packed)(item)
 

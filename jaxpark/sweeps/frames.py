@@ -34,6 +34,7 @@ def frame(columns: dict[str, np.ndarray], record: Record) -> Any:
         key: cubes.pop(key)[tuple(slice(None) if other == key else 0 for other in keys)].copy()
         for key in keys
     }
+    del attrs["keys"]  # They are the dimensions, and NetCDF 3 cannot store a list of text.
     return library(record).Dataset(
         {name: (keys, cube) for name, cube in cubes.items()}, axes, attrs
     )

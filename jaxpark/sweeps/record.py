@@ -6,6 +6,7 @@ from typing import Any
 from jaxpark import __version__
 from jaxpark.errors import InputError
 from jaxpark.io.scenario_file import dumps
+from jaxpark.sweeps.fingerprint import fingerprint
 from jaxpark.sweeps.job import Job
 
 FORMAT_VERSION = 1
@@ -26,6 +27,7 @@ def record(job: Job, *, stored: bool = True) -> Record:
     return {
         "format_version": FORMAT_VERSION,
         "jaxpark_version": __version__,
+        "jaxpark_code": fingerprint(),
         "measure": job.measure.name,
         "keys": list(job.cases.keys),
         "columns": list(job.columns),

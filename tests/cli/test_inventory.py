@@ -1,5 +1,7 @@
 import csv
+import io
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -57,3 +59,13 @@ def test_no_cell_of_the_plan_straddles_a_ring(ring, radius):
     design = inventory.scenario().design
     cuts = np.linspace(0, radius, design.cells + 1) if design.zones is None else design.zones
     assert abs(inventory.edges[:, None] - cuts).min(axis=1).max() < 1e-12
+
+
+def test_a_console_without_the_letters_of_a_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    write_csv(tmp_path, [HEADER, *ROWS], "Łódź.csv")
+    assert main(["inventory", "Łódź.csv", "--centre", "48,7.85"]) == 0
+    assert main(["init", "θ.toml"]) == 0
+    printed = sys.stdout.buffer.getvalue().decode("cp1252")
+    assert r"\u0141ód\u017a.csv" in printed and r"\u03b8.toml" in printed

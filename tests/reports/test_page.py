@@ -1,9 +1,13 @@
 """The report, in a real browser."""
 
 import dataclasses
+import os
 import re
 import shutil
+from pathlib import Path
 
+import jinja2
+import matplotlib
 import numpy as np
 import pytest
 
@@ -37,13 +41,22 @@ ODD_TOWNS = {
 
 
 @pytest.fixture(scope="module")
-def tab():
-    """A browser's tab, and whatever it has logged or requested other than reports."""
+def tab(tmp_path_factory):
+    """A browser's tab, and whatever it has logged or requested other than reports.
+
+    Its only font is Matplotlib's DejaVu Sans, which is wide, so that all machines lay out alike.
+    """
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on PATH")
+    fonts = tmp_path_factory.mktemp("fonts")
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copy(Path(matplotlib.get_data_path(), "fonts", "ttf", name), fonts)
+    settings = f"<fontconfig><dir>{fonts}</dir><cachedir>{fonts}</cachedir></fontconfig>"
+    (fonts / "fonts.conf").write_text(settings, encoding="utf-8")
+    environment = os.environ | {"FONTCONFIG_FILE": str(fonts / "fonts.conf")}
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
+        browser = driver.chromium.launch(executable_path=chromium, env=environment)
         page, trouble = browser.new_page(offline=True, has_touch=True), []
         page.on("console", lambda message: trouble.append(message.text))
         page.on("pageerror", lambda error: trouble.append(error))
@@ -267,9 +280,20 @@ def test_it_prints_on_a_few_pages_and_forbids_the_network(show):
     assert page.locator(".scroll").evaluate_all(
         "all => all.every(one => one.scrollWidth <= one.clientWidth)"
     )
-    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 5
+    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 6
     policy = page.locator("meta[http-equiv=Content-Security-Policy]").get_attribute("content")
     assert policy.startswith("default-src 'none'")
+
+
+def test_style_and_script_are_allowed_from_a_checkout_with_crlf(show, monkeypatch):
+    source = jinja2.PackageLoader.get_source
+
+    def with_crlf(*arguments):
+        text, *rest = source(*arguments)
+        return text.replace("\n", "\r\n"), *rest
+
+    monkeypatch.setattr(jinja2.PackageLoader, "get_source", with_crlf)
+    assert show(*designed()).evaluate("document.styleSheets.length") == 1
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet
 import pytest
+import xarray
 from matplotlib.figure import Figure
 
 import jaxpark
@@ -156,6 +157,12 @@ def test_the_first_stored_format_is_still_read(name):
     assert grid["optimum.total_cost"].count() == 1
     assert (grid.attrs["format_version"], grid.attrs["jaxpark_version"]) == (1, "0.1.0")
     assert loads(grid.attrs["scenario"]).supply.av_share == 0.25
+
+
+def test_a_grid_saves_as_netcdf(tmp_path):
+    grid = jaxpark.read_sweep(SAMPLES / "sweep-v1.parquet")
+    grid.to_netcdf(tmp_path / "a.nc", engine="scipy")
+    assert xarray.load_dataset(tmp_path / "a.nc").identical(grid)
 
 
 def test_a_newer_format_is_refused(tmp_path):

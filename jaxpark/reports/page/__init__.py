@@ -84,7 +84,8 @@ def render(
 
 def _asset(name: str) -> str:
     assert _TEMPLATES.loader is not None
-    return _TEMPLATES.loader.get_source(_TEMPLATES, name)[0]
+    # A browser drops carriage returns before it hashes a style or a script.
+    return _TEMPLATES.loader.get_source(_TEMPLATES, name)[0].replace("\r\n", "\n")
 
 
 def _digest(text: str) -> str:
