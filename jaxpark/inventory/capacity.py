@@ -77,30 +77,25 @@ def may_be_a_part(table: Table, name: str, stated: np.ndarray) -> list[str]:
     """A warning if a column's name leaves doubt, and another could be the whole or another part."""
     if not names.is_qualified(name):
         return []
-    rivals = [
-        other
-        for other in _numeric(table, [other for other in table.columns if other != name])
-        if names.is_qualified(other) or _could_contain(table, other, stated)
-        if not any(names.has(count, other) for count in (names.FREE, names.TAKEN))
-    ]
+    others = _numeric(table, [other for other in table.columns if other != name])
+    rivals = [other for other in others if _could_be_more(table, other, stated)]
     return [
         f"{table.name}: the capacity was read from {name!r}, which may be only some of the spaces: "
         f"there is also {listing(rivals, most=5)}. Say which is meant with --capacity COLUMN."
     ] * bool(rivals)
 
 
-def _could_contain(table: Table, name: str, part: np.ndarray) -> bool:
-    if names.axis(name) or any(
-        names.has(k, name) for k in (names.NUMBERING, names.TIME, names.SIZE)
-    ):
+def _could_be_more(table: Table, name: str, part: np.ndarray) -> bool:
+    """Whether a column could hold further spaces, or the whole of which `part` is a part."""
+    values = numeric_columns.numbers(table.columns[name])
+    if names.is_qualified(name):
+        is_count = names.has(names.FREE, name) or names.has(names.TAKEN, name)
+        return not is_count or bool((values > part).any())
+    other_kinds = (names.NUMBERING, names.TIME, names.SIZE)
+    if names.axis(name) or any(names.has(kind, name) for kind in other_kinds):
         return False
-    whole = numeric_columns.numbers(table.columns[name])
-    wrong = (
-        (whole < part)
-        | (whole > _LARGEST_CAR_PARK)
-        | (np.nan_to_num(whole, posinf=0, neginf=0) % 1 > 0)
-    )
-    return bool((whole > part).any() and not wrong.any())
+    unfit = (values < part) | (values > _LARGEST_CAR_PARK) | (np.floor(values) < values)
+    return bool((values > part).any() and not unfit.any())
 
 
 def _only(table: Table, choices: list[str], meaning: str) -> str | None:

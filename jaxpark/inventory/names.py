@@ -23,7 +23,7 @@ _AXIS = {axis: re.compile(f"{_AFFIX}({words}){_AFFIX}") for axis, words in _AXES
 _SPACES_STEM = (
     "capacit[a-z]*|capacid[a-z]*|kapazit[a-z]*|kapacit[a-z]*|kapasit[a-z]*|spaces|stalls|plae?tze"
     "|plaatsen|platser|pladser|plasser|stellpl[a-z]*|parkstae?nde|ferohely|вместимость|машиномест"
-    "|구획수|주차면수?|주차대수|[车車泊格]位|台数"
+    "|구획수|주차면|면수|주차대수|[车車泊格]位|台数"
 )
 _SPACES_WORD = (
     "(nb|nbr|num|n|total)?(places|plazas|posti|spots|bays|slots)|cap|supply|sply|stalli|lugares"
@@ -33,13 +33,13 @@ _SPACES = re.compile(f".*({_SPACES_STEM}).*|{_SPACES_WORD}")
 # These mean it only in a name made of such words and of filler, as in np_total.
 _TOTAL = re.compile("totale?s?|totaal|tot|global|gesamt|max|maximum|count|anzahl|aantal")
 _FILLER = re.compile(
-    "obs|np|nb|nbr|num|number|n|no|of|de|park|parking|prkg|space|spot|stall|cars?|pkw|value"
+    "obs|np|nb|nbr|num|number|n|no|of|de|park|parking|prkg|space|spot|stall|cars?|pkw"
 )
 # These may stand beside a word for spaces without narrowing its meaning.
 _NEUTRAL = (
     "all|est|estimated|approx|lot|garage|street|on|off|veh|vehicles?|auto|vl|voitures?|nombre"
     "|numero|nr|liczba|antal|antall|der|di|stationnement|aparcamiento|parkeer|parkerings|stell"
-    "|количество|парковочных|[총总總数數量]|주차|停[车車]|汽車|駐車|収容"
+    "|количество|парковочных|[총总總数數量]|주차|停[车車]?|汽車|駐車|収容"
 )
 _WHOLE = re.compile(
     f"({_SPACES_STEM}|{_SPACES_WORD}|{_TOTAL.pattern}|{_FILLER.pattern}|{_NEUTRAL}){{1,5}}"
@@ -55,7 +55,7 @@ TAKEN = re.compile(
 )
 PERCENTAGE = re.compile(
     "%|pct|perc|(percent|prozent|procent|pourcent|porcent|процент).*|rate|ratio|share|fraction"
-    "|taux|tasa|tasso|.*(quote|graad|ungsgrad|율|률|率)"
+    "|auslastung|utili[sz]ation|taux|tasa|tasso|.*(quote|graad|ungsgrad|율|률|率)"
 )
 # Spaces for some users or vehicles only.
 _PART = re.compile(
@@ -64,10 +64,12 @@ _PART = re.compile(
     "|bike|bicy|bici|cycle|velo|fahrrad|fiets|moto|scooter|truck|lorry|coach|camper|wohnmobil"
     "|women|frauen|parent|famil|eltern|covoit|carpool|carshar|autopartage|taxi|loading|livraison"
     "|reserv|riserv|resid|anwohn|bewohn|permit|vergunning|abonn|abonad|dauer|kurz|short|staff"
-    "|employ|visitor|besucher).*|pmr|prm|ada|ev|e|hgv|lkw|bus"
+    "|employ|visitor|besucher).*|pmr|prm|ada|ev|e|hgv|lkw|bus|right"
     "|.*(장애|전기|여성|경차|이륜|充[电電]|残疾|无障碍|身障|障害|孕|機車|二輪|バイク).*"
 )
-_NOT_A_NUMBER_OF_SPACES = re.compile("source.*|id|type|date|percent|pct")
+_NOT_A_NUMBER_OF_SPACES = re.compile(
+    "source.*|id|type|date|percent|pct|%|.*(번호|[编編][号號]|番号)"
+)
 
 SIZE = re.compile(
     "(shape)?(length|leng|len|area)|sqm|sqft|flae?che|longueur|superficie|lengte|oppervlakte?"
@@ -77,6 +79,7 @@ TIME = re.compile(
     ".*(time|date|stamp|datum|zeit|tijd)|ts|year|month|week|(week)?day|hour|period|updated|jahr"
     "|stunde|annee|jour|heure|fecha|hora|anno|ora|jaar|дата|время|.*(일시|일자|시간|[时時][间間刻]|日[期時付])"
 )
+DURATION = re.compile("limit|max|min|duration|stay|open|opening|close|closing")
 NUMBERING = re.compile(
     "[a-z]*id|no|nr|num|number|code|ref|key|zip|postcode|plz|district|ward|zone|level|floor"
     "|.*(번호|[编編][号號]|番号)"
@@ -139,4 +142,4 @@ def recognised(labels: Collection[str]) -> int:
 
 
 def _letters(name: str) -> list[str]:
-    return [part for part in words(name[:200]) if not part.isdecimal()]
+    return [part for part in words(name[:200].removesuffix(".value")) if not part.isdecimal()]

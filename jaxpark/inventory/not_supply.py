@@ -21,8 +21,8 @@ _KIND = re.compile(
     ".*(type|typ)|art|kind|category|f?class|use|usage|vehicles?|tipo|tipologia|categorie"
     "|kategorie|soort|rodzaj|тип|.*(구분|유형|[类類]型|種別)"
 )
-_ENDED = re.compile("removed|removal|retired|deleted|decommissioned|demolished|abandoned|inactive")
-# Words in a value, or in the name of a column of yes and no.
+_ENDED = re.compile("removed|retired|deleted|decommissioned|demolished|abandoned|inactive")
+# Words in a value.
 _IN_USE = re.compile(
     "(activ|aktiv|actie[fv]|attiv|ativ)[aeo]?|actif|existing|existant|bestand|installed|operational"
     "|operating|enabled|in ?(service|use|operation|betrieb|gebruik)|en (service|servicio)"
@@ -43,6 +43,8 @@ _NOT_CARS = re.compile(
     "(bicycle|bike|cycle|motorcycle|motorbike|moto|moped|scooter|velo|entrance)s?"
     "|(fahrrad|motorrad|fiets|bicicl|motocicl).*|.*(자전거|自行车|自転車|駐輪).*"
 )
+_BEYOND_DOUBT = re.compile(f"{_ENDED.pattern}|planned|proposed")
+"""As a whole value, these count in a column of any name."""
 _CARS = re.compile("cars?|autos?|pkw|voitures?|coches?|vl")
 
 _MOST_VALUES = 200  # A column with more is names or notes, not categories.
@@ -81,29 +83,35 @@ def _doubtful(name: str, totals: dict[str, float]) -> set[str]:
     """Those of a column's values that say a row is not supply. `totals` has the spaces of each."""
     plain = {value: " ".join(names.words(value[:60])) for value in totals if value}
     yes, no = ({v for v in plain if word.fullmatch(plain[v])} for word in (names.YES, names.NO))
-    if names.words(name)[-1:] == ["amenity"] and not names.has(_ENDED, name):  # OpenStreetMap.
+    if names.words(name)[-1:] == ["amenity"] and "parking" in " ".join(plain.values()):
+        # OpenStreetMap maps a car park's spaces and entrances too, and retires it by a prefix.
+        retired = names.has(_GONE, name) or names.has(_SHUT, name)
         cars = "parking" if "parking" in plain.values() else "parking space"
-        return {value for value in plain if plain[value] != cars}
-    if names.has(_ENDED, name):
-        return set(plain) - no - {value for value in plain if not plain[value] or "9999" in value}
-    in_use = {v for v in plain if _IN_USE.fullmatch(plain[v])}
-    is_status, is_kind = names.has(_STATUS, name), names.has(_KIND, name)
-    shut = {value for value in plain if _SHUT.fullmatch(plain[value]) and is_status}
-    found = {
-        value
-        for value in plain
-        if ((is_status or is_kind) and (names.has(_GONE, value) or names.has(_NOT_CARS, value)))
-        or _ENDED.fullmatch(plain[value])
-        or plain[value] in ("planned", "proposed")
-        if not names.has(_CARS, value)
-    }
-    if names.has(_IN_USE, name) or _IN_USE.fullmatch(" ".join(names.words(name))):
+        return {value for value in plain if plain[value] != cars or retired}
+    if names.has(_ENDED, name):  # A flag or a date; the year 9999 stands for never.
+        return {value for value in plain.keys() - no if plain[value] and "9999" not in value}
+    if names.has(_IN_USE, name):  # A flag, or letters whose meaning only the publisher knows.
         is_coded = len(plain) > 1 and all(len(value) == 1 and value.isalpha() for value in plain)
-        found |= set(plain) - yes if is_coded else no
-    elif is_status and in_use:
-        shut |= set(plain) - in_use - found  # Whatever a word means, it is not "active".
-    many_shut = sum(totals[value] for value in shut) > _SHUT_SHARE * sum(totals.values())
-    return found | shut if many_shut else found
+        return (set(plain) - yes if is_coded else no) | _gone(plain)
+    if names.has(_STATUS, name):
+        return _gone(plain) | _shut(plain, totals)
+    if names.has(_KIND, name):
+        return _gone(plain)
+    return {value for value in plain if _BEYOND_DOUBT.fullmatch(plain[value])}
+
+
+def _gone(plain: dict[str, str]) -> set[str]:
+    marked = (value for value in plain if names.has(_GONE, value) or names.has(_NOT_CARS, value))
+    return {value for value in marked if not names.has(_CARS, value)}
+
+
+def _shut(plain: dict[str, str], totals: dict[str, float]) -> set[str]:
+    """The states that mean closed, or that stand beside "active", if they hold many spaces."""
+    in_use = {value for value in plain if _IN_USE.fullmatch(plain[value])}
+    shut = set(plain) - in_use if in_use else {v for v in plain if _SHUT.fullmatch(plain[v])}
+    return (
+        shut if sum(map(totals.__getitem__, shut)) > _SHUT_SHARE * sum(totals.values()) else set()
+    )
 
 
 def _warning(file: str, name: str, totals: dict[str, float], doubtful: set[str]) -> str:

@@ -48,9 +48,7 @@ def _shares(table: Table, name: str, mark: str | None, spaces: np.ndarray) -> np
     signed = matches(text, "[%％]").any()
     if not signed and (not len(positive) or np.median(positive) <= _OVERFULL):
         return values
-    fit_as_counts = not (
-        (values > _OVERFULL * spaces) | (np.nan_to_num(values, posinf=0, neginf=0) % 1 > 0)
-    ).any()
+    fit_as_counts = not ((values > _OVERFULL * spaces) | (np.floor(values) < values)).any()
     # Percentages would pass the number of spaces in small places, and stay near 100 in large ones.
     telling = (positive > 100 * _OVERFULL).any() or (spaces[values > 0] < 50).any()
     if fit_as_counts and telling and not signed and not names.has(names.PERCENTAGE, name):
@@ -68,17 +66,14 @@ def _check_is_count(
     rows = (values > 0) & (spaces > 0)
     values, spaces = values[rows], spaces[rows]
     within_100 = rows.any() and np.mean(values > 100 * _OVERFULL) <= _FEW
+    within_1 = within_100 and np.mean(values > _OVERFULL) <= _FEW and (values < 1).any()
+    signed = matches(as_text(table.columns[name]), r"^[\d.,]+[\s\p{Zs}]*[%％]$")
     cause = ""
-    if matches(as_text(table.columns[name]), r"^[\d.,]+[\s\p{Zs}]*[%％]$").mean() > _FEW:
+    if signed.mean() > _FEW:
         cause = "its cells end in %"
     elif within_100 and names.has(names.PERCENTAGE, name) and (spaces > 1).any():
         cause = "it is named like a percentage or a share"
-    elif (
-        within_100
-        and np.mean(values > _OVERFULL) <= _FEW
-        and (values < 1).any()
-        and np.median(spaces) > 2
-    ):
+    elif within_1 and np.median(spaces) > 2:
         cause = "its values lie between 0 and 1"
     elif within_100 and np.mean(values > _OVERFULL * spaces) > 0.5:
         cause = "most of its values are above the capacity, but not above 100"

@@ -43,12 +43,12 @@ def mean_by_place(place: np.ndarray, values: np.ndarray) -> np.ndarray:
 def repeated_places(
     table: Table, places: Locations, spaces: np.ndarray, counted: np.ndarray, has_counts: bool
 ) -> list[str]:
-    """A warning if rows agree in position and capacity, and nothing shows them to be different.
+    """A warning if rows share a position, and nothing shows them to be different places.
 
     Meters and floors can share a position, so any difference in another column is enough, except
     in a time, a count or a row number. In a time series only a place's name or id is.
     """
-    place = _groups([places.lat, places.lon, spaces])
+    place = _groups([places.lat, places.lon])
     negligible = _NEGLIGIBLE * spaces[counted].sum()
     if spaces[earlier(place, counted)].sum() <= negligible:
         return []
@@ -56,6 +56,7 @@ def repeated_places(
     distinct = {name: len(np.unique(_split(table, place, [name])[counted])) for name in times}
     clock = max(times, key=distinct.__getitem__, default=None)
     is_series = clock is not None and distinct[clock] >= _SERIES * len(np.unique(place[counted]))
+    place = place if is_series else _groups([place, spaces])
     labels = [
         name
         for name in table.columns
@@ -74,13 +75,15 @@ def repeated_places(
     )
     return [
         f"{table.name}: places repeat{cause}: {repeated.sum():,} row(s), first row "
-        f"{table.rows[repeated][0]}, have the location and capacity of a later row. {effect} Count "
+        f"{table.rows[repeated][0]}, are at the same place as a later row. {effect} Count "
         "each place once with --unique location or --unique ID_COLUMN, or keep one time "
         "with --where."
     ]
 
 
 def _is_time(table: Table, name: str) -> bool:
+    if names.has(names.DURATION, name):
+        return False
     sample = as_text(table.columns[name].drop_null()[:_SAMPLE])
     return names.has(names.TIME, name) or 2 * matches(sample, _DATE_OR_TIME).sum() > len(sample)
 

@@ -31,7 +31,7 @@ _HEADER_WITHIN = 50
 _SEPARATORS = ",;\t|"
 _LONGEST_CELL = 50_000_000  # A polygon as WKT easily passes the csv module's own limit.
 _PLACE = r"[a-z ]+\( *[-(\d]+\.|[(\[]?-?\d+\.\d+[,; ]+-?\d+\.\d"
-_VALUE = re.compile(rf"{_PLACE}|\{{|[-+\d\s.,;'()]+$", re.IGNORECASE)
+_VALUE = re.compile(rf"{_PLACE}|\{{|.*\d\.\d\d\d|[-+\d\s.,;'()]+$", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -54,10 +54,23 @@ def test_places_that_repeat(tmp_path, columns):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"id": range(8)}, {"side": "NNNNSSSS"}, {"meter_id": range(8), "year": range(2000, 2008)}],
+    [
+        {"id": range(8)},
+        {"side": "NNNNSSSS"},
+        {"time_limit": "11112222"},
+        {"meter_id": range(8), "year": range(2000, 2008)},
+    ],
 )
 def test_different_places_at_one_position_are_no_repeats(tmp_path, columns):
     assert spaces(with_columns(tmp_path, 2 * ROWS, **columns)) == [2 * n for n in SPACES]
+
+
+def test_a_census_repeats_places_even_where_their_capacity_changed(tmp_path):
+    rows = [*ROWS, *[[*row[:3], row[3] + 1] for row in ROWS]]
+    path = with_columns(tmp_path, rows, year=[2020] * 4 + [2024] * 4)
+    with pytest.warns(JaxparkWarning, match="places repeat.*'year'"):
+        read(path)
+    assert spaces(path, unique="location") == [121, 1297, 8]
 
 
 def test_the_counts_of_a_unique_place_are_averaged(tmp_path):
@@ -79,6 +92,7 @@ def test_the_counts_of_a_unique_place_are_averaged(tmp_path):
         ("is_active", "true", "false"),
         ("date_removed", "", "2021-05-01"),
         ("vehicle_type", "Car", "Motorcycle"),
+        ("disused:amenity", "", "parking"),
         ("remark", "", "Proposed"),
     ],
 )
@@ -94,6 +108,8 @@ def test_columns_that_only_resemble_a_status(tmp_path):
         "type": ["open", "closed", "cars and motorcycles", "open"],
         "street": ["Construction Road", "Future Way", "Cycle Lane", "Bau"],
         "active": "YYYY",
+        "snow_removal": "YNYN",
+        "amenity": ["lift", "", "toilets", ""],
         "removed": ["no", "", "0", "false"],
     }
     assert spaces(with_columns(tmp_path, **columns)) == SPACES

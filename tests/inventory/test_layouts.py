@@ -113,6 +113,11 @@ DOCUMENTS = {
         "results": [{"places": r[3], "geo_shape": f} for r, f in zip(ROWS, FEATURES, strict=True)],
     },
     "keyed by id": {record["name"]: record for record in RECORDS},
+    "half an emoji": [record | {"name": "\ud83d"} for record in RECORDS],
+    "fiware": [
+        {"totalSpotNumber": {"value": row[3]}, "location": {"value": feature["geometry"]}}
+        for row, feature in zip(ROWS, FEATURES, strict=True)
+    ],
     "rows": [HEADER, *ROWS],
     "a total of spaces": {"total": sum(SPACES), "car_parks": RECORDS},
     "features alone": FEATURES,
@@ -162,6 +167,11 @@ def test_json_in_any_layout(tmp_path, layout):
 def test_a_download_that_was_cut_short_is_reported(tmp_path, document):
     with pytest.warns(JaxparkWarning, match="cut the download short"):
         assert spaces(saved(tmp_path, document)) == SPACES
+
+
+def test_braces_with_a_comma_do_not_decide_the_separator(tmp_path):
+    rows = "".join(f"P;{n};{{'lon': {lon}, 'lat': {lat}}}\n" for _, lat, lon, n in ROWS)
+    assert spaces(saved(tmp_path, f"name;capacity;at\n{rows}", "city.csv")) == SPACES
 
 
 def test_osm_xml_with_ways_and_a_relation(tmp_path):

@@ -1,7 +1,6 @@
 """The code page of text that is not Unicode."""
 
 import codecs
-import contextlib
 import re
 from pathlib import Path
 
@@ -54,10 +53,18 @@ def _guess(lines: list[bytes]) -> str | None:
         return None
     text, likely = b"\n".join(legacy), WESTERN
     if 4 * sum(map(len, _OTHER_SCRIPT.findall(text))) > sum(byte > 0x7F for byte in text):
-        with contextlib.suppress(LookupError):  # chardet knows a few that Python does not.
-            likely = codecs.lookup(require("chardet", "city").detect(text)["encoding"] or "").name
+        likely = _detected(text)
     # A few words are too little for statistics, but the right code page spells known columns.
     return max((likely, *_CODE_PAGES), key=lambda page: _known_names(text[:_HEADER_BYTES], page))
+
+
+def _detected(text: bytes) -> str:
+    """chardet's answer, unless Python lacks that code page or it is no superset of ASCII."""
+    try:
+        name = codecs.lookup(require("chardet", "city").detect(text)["encoding"] or "").name
+    except LookupError:
+        return WESTERN
+    return name if b"lat,50".decode(name, "replace") == "lat,50" else WESTERN
 
 
 def _known_names(header: bytes, code_page: str) -> int:

@@ -62,6 +62,8 @@ def open_table(path: Path, layer: str | None, encoding: str | None) -> Table:
             table = _choose(path.name, _layers(path, path.name, encoding, Path(scratch)), layer)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+    except RecursionError:
+        raise InputError(f"{path.name} is nested too deeply to be a table. {_FORMATS}") from None
     if not len(table.rows):
         raise InputError(f"{table.name} has no rows of data. {_FORMATS}")
     return table
@@ -113,6 +115,10 @@ def _text_layers(path: Path, name: str, encoding: str | None, guess: str | None)
     start = "".join(itertools.islice(filter(str.strip, text(longest=4096)), 50)).lstrip()
     if _JSON_START.match(start):
         return json_records.layers(name, "".join(text(longest=_PIECE)))
+    if start and path.suffix.lower().endswith("json") and not start.startswith("<"):
+        raise InputError(
+            f"{name} starts with {start[:20]!r}, so it holds no JSON records. {_FORMATS}"
+        )
     if not start.startswith("<"):
         read = functools.partial(_read_csv, name, text())
     elif re.search(r"<osm\s", start):

@@ -16,7 +16,7 @@ from jaxpark.inventory.table import Table, cell_text, check_size, trimmed
 Json: TypeAlias = Any
 Record = Mapping[str, Json]
 
-_CHUNK = 20_000
+_CHUNK = 5_000
 _WRAPPERS = ("properties", "attributes", "tags", "fields", "record")
 """Keys that only hold a record's values, and so are left out of the columns' names."""
 
@@ -33,7 +33,7 @@ def from_records(name: str, records: Iterable[Record], crs: str | None = None) -
                 chunks[key] = [pa.nulls(count, pa.string())]
         check_size(name, count := count + len(batch), len(chunks))
         for key, pieces in chunks.items():
-            pieces.append(trimmed(pa.array([row.get(key) for _, row in batch], pa.string())))
+            pieces.append(_column([row.get(key) for _, row in batch]))
     columns = {key: pa.chunked_array(pieces) for key, pieces in chunks.items()}
     own = pa.chunked_array(shapes, pa.binary())
     all_empty = "geometry" in columns and columns["geometry"].null_count == count
@@ -67,24 +67,40 @@ def flattened(record: Record, prefix: str = "") -> dict[str, Json]:
     return flat | wrapped
 
 
+@np.errstate(all="ignore")  # Shapely remarks on NaN coordinates.
 def joined_lines(lines: Sequence[Sequence[Sequence[float]]]) -> Record:
     """The area that lines enclose, with its holes, as GeoJSON; or the lines, if there is none."""
     if len(lines) == 1 and len(lines[0]) > 3 and lines[0][0] == lines[0][-1]:
         return {"type": "Polygon", "coordinates": lines}
     shape = {"type": "MultiLineString", "coordinates": lines}
-    area = shapely.build_area(shapely.from_wkt(_shape_text(shape), on_invalid="ignore"))
+    try:
+        area = shapely.build_area(shapely.from_wkt(_shape_text(shape)))
+    except shapely.errors.ShapelyError:
+        return shape
     return shape if area is None or area.is_empty else json.loads(shapely.to_geojson(area))
 
 
 def _cells(record: Record) -> tuple[str | None, dict[str, str | None]]:
     """A record's shape as WKT, and its other values as text."""
     shape = _shape_text(record.get("geometry"))
-    unwanted = ["geometry"] * bool(shape) + ["type"] * (record.get("type") == "Feature")
-    flat = flattened({key: value for key, value in record.items() if key not in unwanted})
-    return shape, {key: _text(value) for key, value in flat.items()}
+    values = dict(record)
+    if shape:
+        del values["geometry"]
+    if values.get("type") == "Feature":
+        del values["type"]
+    return shape, {key: _text(value) for key, value in flattened(values).items()}
+
+
+def _column(cells: list[str | None]) -> pa.Array:
+    try:
+        return trimmed(pa.array(cells, pa.string()))
+    except UnicodeEncodeError:  # Text that was cut off in the middle of an emoji.
+        return _column([cell and cell.encode(errors="replace").decode() for cell in cells])
 
 
 def _text(value: Json) -> str | None:
+    if isinstance(value, str):
+        return value
     if value is None or value != value:  # Python writes a missing number as NaN.
         return None
     if isinstance(value, bool | list | dict):
@@ -108,7 +124,7 @@ def _shape_text(shape: Json) -> str | None:
                 return f"MULTILINESTRING {_nested_text(parts)}"
             case {"rings": parts}:
                 return _shape_text(joined_lines(parts))
-    except (TypeError, LookupError, shapely.errors.ShapelyError):
+    except (TypeError, LookupError):
         pass  # The row is then reported as having no location.
     return None
 
