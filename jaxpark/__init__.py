@@ -27,8 +27,9 @@ _HOMES = {
     "Sigmoid": "model.profiles",
     "Steps": "model.profiles",
     "Scenario": "model.scenario",
+    "MapScenario": "model.map_scenario",
     "Status": "model.status",
-    "solve": "corridor.solve",
+    "solve": "solving",
     "sweep": "sweeps.run",
     "read_sweep": "sweeps.stored",
     "plot_sweep": "reports.sweep_plots",
@@ -43,7 +44,6 @@ __all__ = sorted(_HOMES | _MODULES)
 if TYPE_CHECKING:
     from jaxpark.calibration.calibrate import calibrate as calibrate
     from jaxpark.corridor import closed_forms as closed_forms
-    from jaxpark.corridor.solve import solve as solve
     from jaxpark.errors import JaxparkError as JaxparkError
     from jaxpark.inventory.read import read_inventory as read_inventory
     from jaxpark.io.scenario_file import load as load
@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from jaxpark.model.curves import Binomial as Binomial
     from jaxpark.model.curves import Exponential as Exponential
     from jaxpark.model.curves import Piecewise as Piecewise
+    from jaxpark.model.map_scenario import MapScenario as MapScenario
     from jaxpark.model.profiles import Linear as Linear
     from jaxpark.model.profiles import Sigmoid as Sigmoid
     from jaxpark.model.profiles import Steps as Steps
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from jaxpark.planning.tariffs import design_tariff as design_tariff
     from jaxpark.reports import plots as plots
     from jaxpark.reports.sweep_plots import plot_sweep as plot_sweep
+    from jaxpark.solving import solve as solve
     from jaxpark.sweeps.run import sweep as sweep
     from jaxpark.sweeps.stored import read_sweep as read_sweep
 

@@ -8,6 +8,8 @@ from pathlib import Path
 # Started first, so that no worker is left with a long file at the end.
 SLOWEST = [
     "corridor/test_gradients.py",
+    "city/test_derivatives.py",
+    "city/test_solve.py",
     "planning/test_kinds_of_plan.py",
     "planning/test_design.py",
     "cli/test_design.py",

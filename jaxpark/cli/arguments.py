@@ -4,10 +4,12 @@ import argparse
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from jaxpark.errors import InputError
 from jaxpark.io.examples import EXAMPLES
 from jaxpark.io.files import check_output
 
 if TYPE_CHECKING:
+    from jaxpark.model.checks import AnyScenario
     from jaxpark.model.scenario import Scenario
 
 
@@ -22,8 +24,8 @@ def add_command(
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     """The SCENARIO argument."""
-    examples = " or ".join(EXAMPLES)
-    parser.add_argument("scenario", metavar="SCENARIO", help=f"a TOML file, or {examples}")
+    examples = ", ".join(EXAMPLES)
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"a TOML file, or one of: {examples}")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +38,7 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="also write the results to this folder")
 
 
-def scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "Scenario":
+def any_scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "AnyScenario":
     """Load SCENARIO, with those `changes` that are not None. Refuse a bad --out before any work."""
     from jaxpark.io.scenario_file import load
     from jaxpark.model.checks import check
@@ -47,3 +49,20 @@ def scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "S
     if args.out is not None:
         check_output(args.out, folder=True)
     return scenario
+
+
+def scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "Scenario":
+    """`any_scenario_of`, for a command that has no use for a map."""
+    from jaxpark.model.scenario import Scenario
+
+    if not isinstance(scenario := any_scenario_of(args, changes), Scenario):
+        raise InputError(f"{args.scenario} is a map, and this command takes a corridor. Give one.")
+    return scenario
+
+
+def refuse_flags(args: argparse.Namespace, **defaults: Any) -> None:
+    """Refuse these flags, which only a corridor has, unless they are at their `defaults`."""
+    for name, default in defaults.items():
+        if getattr(args, name) != default:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} is for a corridor, not for a map. Leave it out.")

@@ -41,14 +41,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxpark.io.scenario_file import load
+    from jaxpark.io.scenario_file import load_corridor
 
     counts = {flag: getattr(args, flag) for flag in _COUNTS}
     if not any(counts.values()):
         raise InputError(
             "Name the column of counts, with --taken COLUMN, --free COLUMN or --occupancy COLUMN."
         )
-    scenario = load(args.scenario)
+    scenario = load_corridor(args.scenario)
     centre = args.centre or scenario.corridor.centre
     if centre is None:
         raise InputError(f"{args.scenario} has no corridor.centre. Give --centre LAT,LON.")

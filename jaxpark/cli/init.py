@@ -21,12 +21,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxpark.io.files import write_text
-    from jaxpark.io.starter import starter
+    from jaxpark.io.starter import write_starter
 
     if os.path.lexists(os.path.expanduser(args.file)):  # noqa: PTH111
         raise OutputError(f"{args.file} exists, and init never overwrites. Choose another name.")
-    write_text(args.file, starter(args.example))
+    write_starter(args.example, args.file)
     if EXAMPLES[args.example]:
         note(f"Note: {EXAMPLES[args.example]}")
     print(f"Wrote {args.file}. Edit it, then run: jaxpark solve {args.file}")

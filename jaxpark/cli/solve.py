@@ -3,7 +3,14 @@
 import argparse
 from typing import Any
 
-from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, scenario_of
+from jaxpark.cli.arguments import (
+    add_command,
+    add_json,
+    add_out,
+    add_scenario,
+    any_scenario_of,
+    refuse_flags,
+)
 from jaxpark.cli.printing import figure, note_written, print_json, table
 from jaxpark.cli.waiting import waiting
 
@@ -35,13 +42,22 @@ def add_parser(subparsers: Any) -> None:
         type=lambda level: level.lower().replace("-", "_"),
         choices=LEVELS,
         default="paper",
-        help=f"the level of the optimal prices: {', '.join(LEVELS)} (default: paper)",
+        help=f"the level of a corridor's optimal prices: {', '.join(LEVELS)} (default: paper)",
     )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    scenario = scenario_of(args)
+    scenario = any_scenario_of(args)
+
+    from jaxpark.model.map_scenario import MapScenario
+
+    if isinstance(scenario, MapScenario):
+        from jaxpark.cli import map_solve
+
+        refuse_flags(args, prices="paper")
+        map_solve.run(args, scenario)
+        return
 
     from jaxpark.corridor.solve import solve
     from jaxpark.io.results import result_document

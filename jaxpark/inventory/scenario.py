@@ -9,7 +9,7 @@ import numpy as np
 from jaxpark.errors import InputError
 from jaxpark.inventory.rings import MAX_RINGS
 from jaxpark.io.examples import example_path
-from jaxpark.io.scenario_file import dumps, load
+from jaxpark.io.scenario_file import dumps, load_corridor
 from jaxpark.io.starter import MEANINGS
 from jaxpark.model.checks import check
 from jaxpark.model.scenario import Scenario
@@ -40,7 +40,7 @@ def build(inventory: "Inventory", arterials: float | None) -> Scenario:
     """The inventory's supply with the paper's costs, and a demand and limits that fit it."""
     if not inventory.spaces.any():
         raise InputError("The corrections leave no spaces to build a scenario on. Check --correct.")
-    paper, edges = load(example_path("paper")), inventory.edges
+    paper, edges = load_corridor(example_path("paper")), inventory.edges
     area = inventory.spaces / np.diff(edges)
     today = {"edges": edges, "values": area}
     # Eq. (24): with this share, both classes have the same spaces per traveller.

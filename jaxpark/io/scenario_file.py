@@ -1,5 +1,7 @@
-"""Scenario files: TOML, laid out like `Scenario`. See docs/scenario-file.md."""
+"""Scenario files: TOML, laid out like the scenario. See docs/scenario-file.md and map-file.md."""
 
+import filecmp
+import itertools
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,23 +9,27 @@ from pathlib import Path
 from jaxpark.errors import InputError
 from jaxpark.io import toml_text
 from jaxpark.io.examples import EXAMPLES, example_name, example_path
-from jaxpark.io.files import PathLike, write_text
+from jaxpark.io.files import PathLike, check_output, output_folder, write_text
+from jaxpark.io.map_reader import is_map, read_map
+from jaxpark.io.map_writer import fingerprint, map_tables
 from jaxpark.io.scenario_reader import FORMAT_VERSION, read_scenario
 from jaxpark.io.scenario_writer import comment_lines, table_lines
 from jaxpark.io.text import decode
-from jaxpark.model.checks import check
+from jaxpark.model.checks import AnyScenario, check
+from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
 
 
-def load(source: PathLike) -> Scenario:
-    """Read and check a scenario file, or the example "paper" or "san-francisco"."""
+def load(source: PathLike) -> AnyScenario:
+    """Read and check a scenario file of either kind, or "paper", "san-francisco" or "town"."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a file's path or an example's name, not {type(source).__name__}."
         )
     example = example_name(source)
     try:
-        with (example_path(example) if example else Path(source).expanduser()).open("rb") as stream:
+        path = example_path(example) if example else Path(source).expanduser()
+        with path.open("rb") as stream:
             data = stream.read(toml_text.MAX_BYTES + 1)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
@@ -31,37 +37,100 @@ def load(source: PathLike) -> Scenario:
             f"Give a scenario file, or one of the examples: {', '.join(EXAMPLES)}."
         ) from None
     toml_text.check_size(len(data), str(source))
-    return loads(decode(data, source), str(source))
+    return loads(decode(data, source), str(source), path.parent)
 
 
-def loads(text: str, name: str = "scenario") -> Scenario:
-    """Read and check the text of a scenario file. Errors cite `name` and the line."""
+def load_corridor(source: PathLike) -> Scenario:
+    """`load`, where a map would be of no use."""
+    if not isinstance(scenario := load(source), Scenario):
+        raise InputError(f"{source} is a map, and this needs a corridor. Give one.")
+    return scenario
+
+
+def loads(text: str, name: str = "scenario", folder: PathLike = ".") -> AnyScenario:
+    """Read and check the text of a scenario file, whose tables are in `folder`.
+
+    Errors cite `name` and the line.
+    """
     document = toml_text.parse(text, name)
     try:
-        scenario = read_scenario(document, Scenario)
+        scenario: AnyScenario = (
+            read_map(document, Path(folder))
+            if is_map(document)
+            else read_scenario(document, Scenario)
+        )
         check(scenario)
     except InputError as error:
         raise InputError(f"{toml_text.place(text, name, str(error))}: {error}") from None
     return scenario
 
 
-def dumps(scenario: Scenario, comments: Mapping[str, str] | None = None, header: str = "") -> str:
-    """The text of a scenario file, with a `header` and `comments` by dotted key or table."""
+def dumps(
+    scenario: AnyScenario, comments: Mapping[str, str] | None = None, header: str = ""
+) -> str:
+    """The text of a scenario file, with a `header` and `comments` by dotted key or table.
+
+    A map's tables are not part of that text, so it opens with a digest of them.
+    """
+    _check_savable(scenario)
+    if not isinstance(scenario, MapScenario):
+        return _text(scenario, comments, header, {})
+    files, names = map_tables(scenario)
+    names |= {key: file.ending for key, file in files.items()}
+    return _text(scenario, comments, f"{header}\n{fingerprint(scenario)}".strip(), names)
+
+
+def save(
+    scenario: AnyScenario,
+    path: PathLike,
+    comments: Mapping[str, str] | None = None,
+    header: str = "",
+) -> None:
+    """Write a scenario file atomically. `load` gives the same scenario back, to the last digit.
+
+    A map's tables go beside it: for town.toml, town-places.csv and town-destinations.csv.
+    """
+    if not isinstance(scenario, MapScenario):
+        write_text(path, dumps(scenario, comments, header))
+        return
+    _check_savable(scenario)
+    check_output(path)
+    target = Path(path).expanduser()
+    files, names = map_tables(scenario)
+    with output_folder(target.parent) as folder:
+        for key, file in files.items():
+            file.write(draft := folder / f".{file.ending}")
+            names[key] = draft.rename(folder / _table_name(target, draft)).name
+        write_text(folder / target.name, _text(scenario, comments, header, names))
+
+
+def _table_name(scenario: Path, draft: Path) -> str:
+    """A name for a table that does not overwrite a different file, unless the scenario names it."""
+    older = scenario.read_bytes()[: toml_text.MAX_BYTES] if scenario.is_file() else b""
+    stem = f"{scenario.stem}-{draft.stem[1:]}"
+    for number in itertools.chain([""], (f"-{number}" for number in itertools.count(2))):
+        file = scenario.with_name(f"{stem}{number}{draft.suffix}")
+        ours = f'"{file.name}"'.encode() in older
+        free = not file.exists() or ours or filecmp.cmp(file, draft, shallow=False)
+        if free and not draft.with_name(file.name).exists():
+            break
+    return file.name
+
+
+def _check_savable(scenario: AnyScenario) -> None:
     try:
         check(scenario)
     except TypeError:  # JAX's errors for a traced value are all of this kind.
         raise InputError(
             "A traced scenario cannot be saved. Save it outside jit and grad."
         ) from None
+
+
+def _text(
+    scenario: AnyScenario, comments: Mapping[str, str] | None, header: str, names: Mapping[str, str]
+) -> str:
     opening = [*comment_lines(header), ""] if header else []
-    lines = [*opening, f"format_version = {FORMAT_VERSION}", *table_lines(scenario, comments or {})]
-    text = "\n".join(lines) + "\n"
+    tables = table_lines(scenario, comments or {}, names=names)
+    text = "\n".join([*opening, f"format_version = {FORMAT_VERSION}", *tables]) + "\n"
     toml_text.check_limits(text, "The scenario")  # Never write what `load` would refuse.
     return text
-
-
-def save(
-    scenario: Scenario, path: PathLike, comments: Mapping[str, str] | None = None, header: str = ""
-) -> None:
-    """Write a scenario file atomically. `load` gives the same scenario back, to the last digit."""
-    write_text(path, dumps(scenario, comments, header))

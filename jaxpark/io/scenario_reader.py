@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxpark.errors import InputError
 from jaxpark.model.curves import CURVES, Curve
+from jaxpark.model.map_scenario import TABLE_OF, MapScenario
 from jaxpark.model.profiles import PROFILE_KINDS, Profile
 from jaxpark.model.shapes import check_row_count
 from jaxpark.model.tables import check_keys, fields_of, unknown_key
@@ -24,7 +25,7 @@ T = TypeVar("T")
 
 def read_scenario(document: Table, root: type[T]) -> T:
     """Build a `root`, naming the key of anything unknown, missing or of a wrong type."""
-    document = _folded(document, "")
+    document = folded_keys(document, "")
     version = _number(document.pop("format_version", 1), "format_version")
     if not version >= 1 or version % 1:
         raise InputError(f"format_version = {version:g} is not a version. Use {FORMAT_VERSION}.")
@@ -36,17 +37,17 @@ def read_scenario(document: Table, root: type[T]) -> T:
     return _table(root, document, "", root)
 
 
-def _folded(value: Any, path: str) -> Any:
-    """The same document with its keys in lower case."""
+def folded_keys(value: Any, path: str) -> Any:
+    """The same document with its keys in lower case, but for the names of classes and kinds."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
-        return [_folded(row, f"{path}{index}.") for index, row in enumerate(value)]
+        return [folded_keys(row, f"{path}{index}.") for index, row in enumerate(value)]
     if not isinstance(value, dict):
         return value
     folded: Table = {}
     for key, item in value.items():
-        if (name := key.lower()) in folded:
+        if (name := key if path in ("classes.", "kinds.") else key.lower()) in folded:
             raise InputError(f"{path}{name} is given twice, in different letter case. Keep one.")
-        folded[name] = _folded(item, f"{path}{name}.")
+        folded[name] = folded_keys(item, f"{path}{name}.")
     return folded
 
 
@@ -70,6 +71,10 @@ def _table(kind: type, table: Table, path: str, root: type) -> Any:
 
 def _field(field: dataclasses.Field, value: Any, key: str, root: type) -> Any:
     kind = _module(field)
+    if isinstance(value, eqx.Module | np.ndarray) or _names_a_column(key, value, root):
+        return value  # A map's tables and distances are read first, and columns are found later.
+    if kind is not None and typing.get_origin(field.type) is dict:
+        return _named_tables(kind, value, key, root)
     if kind is Profile:
         return _profile(value, key, root)
     if kind is None:
@@ -84,7 +89,26 @@ def _field(field: dataclasses.Field, value: Any, key: str, root: type) -> Any:
     return _curve(value, root) if kind is Curve else _table(kind, value, f"{key}.", root)
 
 
+def _names_a_column(key: str, value: Any, root: type) -> bool:
+    return root is MapScenario and isinstance(value, str) and key.rpartition(".")[2] in TABLE_OF
+
+
+def _named_tables(kind: type, tables: Any, key: str, root: type) -> Table:
+    if not isinstance(tables, dict) or not all(isinstance(one, dict) for one in tables.values()):
+        raise InputError(f"{key} must hold tables with names. Start each one with [{key}.NAME].")
+    return {name: _table(kind, table, f"{key}.{name}.", root) for name, table in tables.items()}
+
+
 def _static(field: dataclasses.Field, value: Any, key: str) -> Any:
+    if field.type is bool:
+        if not isinstance(value, bool):
+            raise InputError(f"{key} = {_shown(value)} is not allowed. Write true or false.")
+        return value
+    if field.type == tuple[str, ...] | None:
+        names = value if isinstance(value, list) else [value]
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f'{key} = {_shown(value)} is not a list of names. Write ["a", "b"].')
+        return names
     if field.type is int:
         number = _number(value, key)
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
@@ -131,7 +155,9 @@ def _changes(
             raise unknown_key(row, key, own + keys, keys)
         if key == "search.curve":
             raise InputError(f"{row}{key} cannot change. Vary the curve's numbers instead.")
-        if not isinstance(value, dict):
+        if isinstance(value, np.ndarray) or _names_a_column(key, value, root):
+            yield key, value
+        elif not isinstance(value, dict):
             yield key, _numbers(value, row + key)
         elif key.count(".") == 1 and any(
             value.keys() == fields_of(k).keys() for k in PROFILE_KINDS
@@ -166,6 +192,7 @@ def _all_keys(kind: type, path: str) -> list[str]:
     for name, field in fields_of(kind).items():
         inner = _module(field)
         is_table = inner not in (None, Profile) and typing.get_origin(field.type) is not tuple
+        name += ".NAME" * (is_table and typing.get_origin(field.type) is dict)
         keys += _all_keys(inner, f"{path}{name}.") if inner and is_table else [path + name]
     return keys
 

@@ -1,6 +1,7 @@
 """From a `Scenario` to lines of TOML that are pleasant to read and to edit."""
 
 import dataclasses
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from jaxpark.model.curves import CURVES, Curve
 from jaxpark.model.profiles import PROFILE_KINDS, Constant, Profile
 
 _WIDTH = 100
+_BARE = re.compile(r"[\w.-]+", re.ASCII)
 
 
 def comment_lines(text: str) -> list[str]:
@@ -23,26 +25,37 @@ def comment_lines(text: str) -> list[str]:
     return [f"# {part}".rstrip() for part in parts]
 
 
-def table_lines(node: eqx.Module, comments: Mapping[str, str], path: str = "") -> Iterator[str]:
-    """The keys of a table, then its subtables. An uncommented number at its default is left out."""
+def table_lines(
+    node: eqx.Module, comments: Mapping[str, str], path: str = "", names: Mapping[str, str] = {}
+) -> Iterator[str]:
+    """The keys of a table, then its subtables. An uncommented number at its default is left out.
+
+    `names` gives, by dotted key, the file or the column that stands for a value.
+    """
     subtables: list[tuple[str, str, eqx.Module]] = []
     if isinstance(node, Curve):
         if type(node) not in CURVES.values():
             raise _unsavable("search", f"one of the curves {', '.join(CURVES)}")
         yield from _entry("curve", node.curve, path, comments)
     for field in sorted(dataclasses.fields(node), key=lambda field: field.name != "name"):
-        value, key = getattr(node, field.name), path + field.name
-        if isinstance(value, tuple):
+        key = path + field.name
+        value: Any = names.get(key, getattr(node, field.name))
+        if isinstance(value, tuple) and not field.metadata.get("static"):
             subtables += [(f"[[{key}]]", f"{key}.{i}", row) for i, row in enumerate(value)]
-        elif isinstance(value, dict):
+        elif field.name == "changes":
             for name, change in value.items():
-                yield from _entry(name, change, path, comments, _is_nested(name, value))
+                quoted = _is_nested(name, value) or not _BARE.fullmatch(name)
+                yield from _entry(name, names.get(path + name, change), path, comments, quoted)
+        elif isinstance(value, dict):
+            for name, table in value.items():
+                heading = f"[{key}.{name if _BARE.fullmatch(name) else _string(name)}]"
+                subtables.append((heading, f"{key}.{name}", table))
         elif isinstance(value, eqx.Module) and not isinstance(value, Profile):
             subtables.append((f"[{key}]", key, value))
         elif value is not None and (key in comments or not _is_default(field, value)):
             yield from _entry(field.name, value, path, comments)
     for heading, key, table in subtables:
-        lines = list(table_lines(table, comments, f"{key}."))
+        lines = list(table_lines(table, comments, f"{key}.", names))
         if lines or heading.startswith("[["):
             yield from ["", *comment_lines(comments.get(key, "")), heading, *lines]
 
@@ -53,9 +66,9 @@ def _is_nested(name: str, changes: Mapping[str, Any]) -> bool:
 
 
 def _is_default(field: dataclasses.Field, value: Any) -> bool:
-    if isinstance(field.default, float) and not isinstance(value, Profile):
+    if isinstance(field.default, float) and not isinstance(value, Profile | str):
         return float(value) == field.default
-    return isinstance(value, str) and not value
+    return value is False or (isinstance(value, str) and not value)
 
 
 def _entry(
@@ -71,6 +84,10 @@ def _entry(
 def _value(key: str, value: Any) -> str:
     if isinstance(value, str):
         return _string(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_string, value))}]"
     if isinstance(value, Constant):
         return _value(key, value.value)
     if isinstance(value, Profile):

@@ -2,9 +2,30 @@
 
 import itertools
 
-from jaxpark.io.examples import example_path
-from jaxpark.io.scenario_file import dumps, load
+from jaxpark.io.examples import EXAMPLES, example_path
+from jaxpark.io.files import PathLike, write_text
+from jaxpark.io.scenario_file import dumps, load, save
+from jaxpark.model.map_scenario import MapScenario
 
+MAP_MEANINGS = {
+    "city": "A value for each place or destination is one number, or the name of a column.",
+    "city.detour": "Distances are straight lines times this.",
+    "city.rent": "The cost of the land for one standard space.",
+    "city.reference_spaces": "It only fixes the zero of the costs. Keep it between scenarios.",
+    "classes.hv": "One table for each class of traveller, under any name.",
+    "classes.hv.scale": "Multiplies travellers.",
+    "classes.hv.distance_cost": "Of a km between the space and the destination.",
+    "classes.hv.search_cost": "Of a unit of search time.",
+    "classes.hv.spread": "How much tastes differ, in money. Near 0, all take the cheapest space.",
+    "classes.shopper.hours": "The length of stay, which multiplies the price.",
+    "classes.shopper.alternative_cost": "Of not driving at all.",
+    "kinds.standard": "One table for each kind of space, under any name.",
+    "kinds.av.size": "The area of one space, in standard spaces.",
+    "kinds.av.open_to": "By default, every class.",
+    "design.budget": "The most that rent and upgrades may cost.",
+    "design.max_area": "The room at each place, in standard spaces.",
+    "design.fixed": "1 where a place must stay as it is.",
+}
 MEANINGS = {
     "demand.travellers": "cars that need a space",
     "demand.av_penetration": "the share of them that are AVs, 0 to 1",
@@ -88,8 +109,16 @@ _OPTIONS = """
 """
 
 
+def write_starter(example: str, path: PathLike) -> None:
+    """Write a commented copy of an example; a map's tables go beside it."""
+    if isinstance(scenario := load(example_path(example)), MapScenario):
+        save(scenario, path, MAP_MEANINGS, EXAMPLES[example])
+    else:
+        write_text(path, starter(example))
+
+
 def starter(example: str) -> str:
-    """The text that `jaxpark init` writes."""
+    """The text that `jaxpark init` writes for a corridor."""
     path = example_path(example)
     lines = path.read_text(encoding="utf-8").splitlines()
     credit = [line[2:] for line in itertools.takewhile(lambda line: line.startswith("#"), lines)]

@@ -16,6 +16,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if runs else cell
 
 
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
 def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
     """Write equal columns atomically. Numbers keep every digit; None and NaN are empty."""
     lists = [

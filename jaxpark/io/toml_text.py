@@ -73,7 +73,7 @@ def parse(text: str, name: str) -> dict[str, Any]:
 def place(text: str, name: str, message: str) -> str:
     """The file and line of the key that `message` opens with, or else of the nearest table."""
     words = re.match(r"(?:([\w.-]*): )?(?:There is no key )?([\w.-]*\w)?", message)
-    wanted = ".".join(filter(None, words.groups() if words else ())).split(".")
+    wanted = ".".join(filter(None, words.groups() if words else ())).lower().split(".")
     text = tidied(text)
     best, start = (0, False), None
     for key, offset in _statements(text):

@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import operator
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,40 +13,69 @@ from jaxtyping import Array, Bool
 
 from jaxpark.errors import InputError
 from jaxpark.model.design_rules import design_rules
+from jaxpark.model.map_rules import cell_complaint, check_map_shapes, map_rules
+from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.rules import Rule, rules
-from jaxpark.model.scenario import Scenario
-from jaxpark.model.shapes import check_shapes
+from jaxpark.model.scenario import Scenario, normalised
+from jaxpark.model.shapes import check_corridor_shapes
+from jaxpark.numerics.arrays import as_array, concrete
 
-__all__ = ["check", "check_shapes", "is_valid"]
+AnyScenario = Scenario | MapScenario
+S = TypeVar("S", bound=AnyScenario)
 
 
-def check(scenario: Scenario) -> None:
+def prepared(scenario: S) -> S:
+    """The scenario with arrays for leaves, checked as far as its values are known."""
+    if isinstance(scenario, MapScenario):
+        scenario = jax.tree.map(lambda x: x if isinstance(x, jax.Array) else as_array(x), scenario)
+    elif isinstance(scenario, Scenario):
+        scenario = normalised(scenario)
+    else:
+        raise InputError(f"{scenario!r:.60} is not a Scenario. Read a file with jaxpark.load.")
+    values = concrete(scenario)
+    if values is None or isinstance(jnp.zeros(()), jax.core.Tracer):
+        check_shapes(scenario)
+    else:
+        check(values)
+    return scenario
+
+
+def check(scenario: AnyScenario) -> None:
     """Raise `InputError`, with the key, the value and the fix, for any unsound concrete value."""
     check_shapes(scenario)
-    _enforce(rules(scenario, np))
-    if (design := scenario.design) is None:
-        return
-    _enforce(design_rules(design, np.asarray(scenario.corridor.length)))
+    if isinstance(scenario, MapScenario):
+        _enforce(map_rules(scenario, np), functools.partial(cell_complaint, scenario.city))
+    else:
+        _enforce(rules(scenario, np))
+        if scenario.design is not None:
+            _enforce(design_rules(scenario.design, np.asarray(scenario.corridor.length)))
     for table in ("futures", "stages"):
-        for index, row in enumerate(getattr(design, table)):
+        for index, row in enumerate(getattr(scenario.design, table, ())):
             _check_changes(scenario, row.changes, f"design.{table}.{index}")
 
 
-def is_valid(scenario: Scenario) -> Bool[Array, ""]:
+def check_shapes(scenario: AnyScenario) -> None:
+    """Raise `InputError` for the faults that show even while the values are traced."""
+    if isinstance(scenario, MapScenario):
+        check_map_shapes(scenario)
+    else:
+        check_corridor_shapes(scenario)
+
+
+def is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
     """Whether the values that `solve` uses pass `check`. It works under `jit` and `vmap`."""
     # A rule is a comparison, so a derivative has nothing to follow.
     scenario = jax.lax.stop_gradient(dataclasses.replace(scenario, design=None))
-    verdicts = (
-        rule.holds.all() if rule.holds.ndim else rule.holds for rule in rules(scenario, jnp)
-    )
+    found = map_rules(scenario, jnp) if isinstance(scenario, MapScenario) else rules(scenario, jnp)
+    verdicts = (rule.holds.all() if rule.holds.ndim else rule.holds for rule in found)
     return functools.reduce(operator.and_, verdicts)
 
 
-def _enforce(rules: Iterable[Rule]) -> None:
+def _enforce(rules: Iterable[Rule], by_cell: Callable[[Rule], str | None] | None = None) -> None:
     with np.errstate(all="ignore"):
         for rule in rules:
             if not rule.holds.all():
-                raise InputError(_complaint(rule))
+                raise InputError((by_cell and by_cell(rule)) or _complaint(rule))
 
 
 def _complaint(rule: Rule) -> str:
@@ -60,12 +89,14 @@ def _complaint(rule: Rule) -> str:
     return f"{key} = {value} is not allowed. {rule.fix}"
 
 
-def _check_changes(scenario: Scenario, changes: Mapping[str, Any], row: str) -> None:
+def _check_changes(scenario: AnyScenario, changes: Mapping[str, Any], row: str) -> None:
     for key in changes:
         if key == "corridor.length" or key.split(".")[0] == "design":
             raise InputError(
                 f"{row}.{key} cannot change: one plan, on one corridor, serves them all. Remove it."
             )
+        if key.split(".")[0] == "kinds" and key.split(".")[2:3] != ["price"]:
+            raise InputError(f"{row}.{key} cannot change: one plan serves them all. Remove it.")
     try:
         check(dataclasses.replace(scenario, design=None).replace(changes))
     except InputError as error:

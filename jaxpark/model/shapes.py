@@ -21,7 +21,7 @@ HOLDS = ("area", "av_share")
 _BATCH = "To solve many scenarios at once, use jax.vmap or eqx.filter_vmap, or a sweep."
 
 
-def check_shapes(scenario: Scenario) -> None:
+def check_corridor_shapes(scenario: Scenario) -> None:
     """Raise `InputError` for the faults that show even while the values are traced."""
     if not isinstance(scenario, Scenario):
         raise InputError(

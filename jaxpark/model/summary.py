@@ -12,28 +12,45 @@ class Summary(eqx.Module):
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python, nested as the attributes are."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {
-            name: value.to_dict() if isinstance(value, Summary) else value.tolist()
-            for name, value in values.items()
-            if not name.startswith("_") and (isinstance(value, Summary) or eqx.is_array(value))
-        }
+        return _plain(self)
 
     def __repr__(self) -> str:
-        def lines(node: Any, prefix: str) -> list[str]:
-            found = []
-            for field in dataclasses.fields(node):
-                value, name = getattr(node, field.name), prefix + field.name
-                if isinstance(value, Summary):
-                    found += lines(value, f"{name}.")
-                elif eqx.is_array(value) and not field.name.startswith("_"):
-                    known = value.ndim == 0 and not isinstance(value, jax.core.Tracer)
-                    shown = f"{float(value):,.6g}" if known else f"array{list(value.shape)}"
-                    found.append(f"  {name:<34} {shown}")
-            return found
-
-        return "\n".join([type(self).__name__, *lines(self, "")])
+        lines = [type(self).__name__]
+        for name, value in dotted_arrays(self).items():
+            known = value.ndim == 0 and not isinstance(value, jax.core.Tracer)
+            shown = f"{float(value):,.6g}" if known else f"array{list(value.shape)}"
+            lines.append(f"  {name:<34} {shown}")
+        return "\n".join(lines)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.__repr__ = cls.__dict__.get("__repr__", Summary.__repr__)  # type: ignore[method-assign]
+
+
+def dotted_arrays(node: Summary | dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A result's public arrays, under names such as "equilibrium.classes.hv.cost"."""
+    found: dict[str, Any] = {}
+    for name, value in _parts(node).items():
+        found |= (
+            {prefix + name: value}
+            if eqx.is_array(value)
+            else dotted_arrays(value, f"{prefix}{name}.")
+        )
+    return found
+
+
+def _parts(node: Summary | dict[str, Any]) -> dict[str, Any]:
+    """The public arrays and inner results, and the dicts of those."""
+    if isinstance(node, Summary):
+        names = [field.name for field in dataclasses.fields(node) if not field.name.startswith("_")]
+        node = {name: getattr(node, name) for name in names}
+    return {k: v for k, v in node.items() if isinstance(v, Summary | dict) or eqx.is_array(v)}
+
+
+def _plain(node: Summary | dict[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _plain(value)
+        return value.to_dict() if isinstance(value, Summary) else value.tolist()
+
+    return {name: plain(value) for name, value in _parts(node).items()}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.checks import AnyScenario
 from jaxpark.model.status import Status
 from jaxpark.sweeps import cluster
 from jaxpark.sweeps.cases import Cases, Rows
@@ -22,7 +22,7 @@ _VALUES_IN_PART = 2**20
 class Job:
     """`measure` for each of the `cases` of `scenario`."""
 
-    scenario: Scenario
+    scenario: AnyScenario
     cases: Cases
     measure: Measure
 
@@ -51,7 +51,7 @@ class _Work:
     """All that a worker needs. The cases, which may be a large table, stay behind."""
 
     measure: Measure
-    scenario: Scenario
+    scenario: AnyScenario
 
     def __call__(self, part: tuple[int, Rows]) -> tuple[int, Rows]:
         start, values = part

@@ -8,7 +8,6 @@ import abc
 import dataclasses
 import difflib
 import functools
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
@@ -18,14 +17,17 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxpark.corridor.results import Result
-from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
+from jaxpark.model.checks import AnyScenario
+from jaxpark.model.keys import get_key
+from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.profiles import Profile
 from jaxpark.model.rules import PROFILES
-from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
 from jaxpark.model.summary import Summary
 from jaxpark.numerics.batching import CHUNK, batched
+from jaxpark.solving import solve
+from jaxpark.sweeps import maps
 from jaxpark.sweeps.cases import Rows, dotted_keys
 
 MAX_DERIVATIVES = 10_000
@@ -54,17 +56,18 @@ class Measure(abc.ABC):
     columns: tuple[str, ...]
 
     @abc.abstractmethod
-    def __call__(self, scenario: Scenario, values: Rows) -> Rows: ...
+    def __call__(self, scenario: AnyScenario, values: Rows) -> Rows: ...
 
 
 @dataclasses.dataclass(frozen=True)
 class Solves(Measure):
     name = "solve"
 
-    def __call__(self, scenario: Scenario, values: Rows) -> Rows:
-        return _compiled(self)(values, scenario.replace(design=None))
+    def __call__(self, scenario: AnyScenario, values: Rows) -> Rows:
+        chunk = maps.chunk(scenario) if isinstance(scenario, MapScenario) else CHUNK
+        return _compiled(self, chunk)(values, scenario.replace(design=None))
 
-    def row(self, values: Float[Array, " keys"], scenario: Scenario) -> Float[Array, " row"]:
+    def row(self, values: Float[Array, " keys"], scenario: AnyScenario) -> Float[Array, " row"]:
         """One case's results and status. A result that is not a number is never called ok."""
         found, status = self.results(scenario.replace(dict(zip(self.keys, values, strict=True))))
         status = jnp.where(
@@ -72,11 +75,9 @@ class Solves(Measure):
         )
         return jnp.append(jnp.where(status == Status.OK, found, jnp.nan), status)
 
-    def results(self, scenario: Scenario) -> tuple[Array, Array]:
+    def results(self, scenario: AnyScenario) -> tuple[Array, Array]:
         result = solve(scenario)
-        return jnp.stack(
-            [operator.attrgetter(name)(result) for name in self.columns]
-        ), result.status
+        return jnp.stack([get_key(result, name) for name in self.columns]), result.status
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,10 +87,10 @@ class Gradients(Solves):
     name = "gradient"
     wrt: tuple[str, ...]
 
-    def results(self, scenario: Scenario) -> tuple[Array, Array]:
+    def results(self, scenario: AnyScenario) -> tuple[Array, Array]:
         def target(values: dict[str, Array]) -> tuple[Array, Array]:
             result = solve(scenario.replace(values))
-            return operator.attrgetter(self.columns[0])(result), result.status
+            return get_key(result, self.columns[0]), result.status
 
         values = {key: scenario.get(key) for key in self.wrt}
         (value, status), slopes = jax.value_and_grad(target, has_aux=True)(values)
@@ -101,17 +102,17 @@ class Designs(Measure):
     name = "design"
     part_sizes = (32, 128)
 
-    def __call__(self, scenario: Scenario, values: Rows) -> Rows:
+    def __call__(self, scenario: AnyScenario, values: Rows) -> Rows:
         from jaxpark.planning.batch import design_many
 
-        designs = design_many([with_values(scenario, self.keys, row) for row in values])
+        designs = design_many([with_values(scenario, self.keys, row) for row in values])  # type: ignore[misc]
         names = (*self.columns, "status")
         rows = np.array([[best[name] for name in names] for best in designs], dtype=float)
         rows[rows[:, -1] != Status.OK, :-1] = np.nan
         return rows
 
 
-def with_values(scenario: Scenario, keys: Sequence[str], row: Any) -> Scenario:
+def with_values(scenario: AnyScenario, keys: Sequence[str], row: Any) -> AnyScenario:
     """The scenario of one case."""
     changes = dict(zip(keys, map(float, row), strict=True))
     if changes.get("design.cells", 0.5).is_integer():
@@ -120,7 +121,7 @@ def with_values(scenario: Scenario, keys: Sequence[str], row: Any) -> Scenario:
 
 
 def choose(
-    scenario: Scenario,
+    scenario: AnyScenario,
     keys: tuple[str, ...],
     *,
     columns: Sequence[str] | None = None,
@@ -138,7 +139,8 @@ def choose(
     if design:
         return Designs(keys, ("value", "lower_bound", "infrastructure_cost", "converged"))
     if gradient is None:
-        return Solves(keys, tuple(map(_result, _listed(columns or RESULTS))))
+        usual = maps.usual_results(scenario) if isinstance(scenario, MapScenario) else RESULTS
+        return Solves(keys, tuple(_result(scenario, name) for name in _listed(columns or usual)))
     wrt = _listed(wrt or keys)
     case = with_values(scenario, keys, np.ones(len(keys)))
     slopes = [f"gradient.{entry}" for key in wrt for entry in _entries(case, key)]
@@ -146,44 +148,56 @@ def choose(
         raise InputError(
             f"wrt has {len(slopes):,} values, over the limit of {MAX_DERIVATIVES:,}. Use fewer."
         )
-    return Gradients(keys, (_result(gradient), *slopes), wrt)
+    return Gradients(keys, (_result(scenario, gradient), *slopes), wrt)
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled(measure: Solves) -> Callable[[Rows, Scenario], Rows]:
-    return batched(measure.row)
+def _compiled(measure: Solves, chunk: int) -> Callable[[Rows, AnyScenario], Rows]:
+    return batched(measure.row, chunk=chunk)
 
 
 def _listed(names: Sequence[str]) -> tuple[str, ...]:
     return dotted_keys([names] if isinstance(names, str) else names)
 
 
-def _check_key(scenario: Scenario, key: str, design: bool) -> None:
+def _check_key(scenario: AnyScenario, key: str, design: bool) -> None:
     if key.startswith("design.") and not design:
         raise InputError(f"{key} has no effect on a solve. Sweep designs (--design) to vary it.")
     if design and scenario.design is None:
         scenario = scenario.replace(design={})
     value = scenario.get(key)
+    if isinstance(scenario, MapScenario) and maps.can_vary(scenario, key):
+        return
     if isinstance(value, jax.Array) and value.ndim:
         raise InputError(f"{key} is a list. Vary its entries, such as {key}.0.")
     number = isinstance(value, jax.Array | int) or (key == "design.budget" and value is None)
     if not number and key not in _PROFILES:
         raise InputError(
             f"{key} is not a number, and a sweep varies numbers. "
-            "Name one, such as demand.travellers, or run a sweep for each choice."
+            f"Name one, such as {_example_key(scenario)}, or run a sweep for each choice."
         )
 
 
-def _entries(scenario: Scenario, key: str) -> list[str]:
+def _entries(scenario: AnyScenario, key: str) -> list[str]:
     """The dotted key of each number at `key`."""
     value = scenario.get(key)
     if key.startswith("design.") or not isinstance(value, jax.Array):
-        inner = f"{key}.values" if isinstance(value, Profile) else "hv.distance_cost"
+        inner = f"{key}.values" if isinstance(value, Profile) else _example_key(scenario)
         raise InputError(f"wrt needs a number or a list that a solve uses, not {key}. Try {inner}.")
+    if value.ndim > 1:
+        raise InputError(f"wrt needs a number or a list, and {key} is a table. Use jax.grad.")
     return [f"{key}.{index}" for index in range(len(value))] if value.ndim else [key]
 
 
-def _result(name: str) -> str:
+def _example_key(scenario: AnyScenario) -> str:
+    if isinstance(scenario, MapScenario):
+        return f"classes.{next(iter(scenario.classes))}.distance_cost"
+    return "hv.distance_cost"
+
+
+def _result(scenario: AnyScenario, name: str) -> str:
+    if isinstance(scenario, MapScenario):
+        return maps.result_name(scenario, name)
     names = list(_result_names(Result, ""))
     if name not in names:
         close = difflib.get_close_matches(str(name), names, n=1)

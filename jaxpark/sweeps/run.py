@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from jaxpark.corridor.solve import prepared
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.io.files import PathLike
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.checks import AnyScenario, prepared
 from jaxpark.sweeps import frames
 from jaxpark.sweeps.cases import Cases, Grid, Sobol, Table
 from jaxpark.sweeps.checkpoint import Checkpoint
@@ -28,7 +27,7 @@ Bar = Callable[..., Any]
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: AnyScenario,
     vary: Mapping[str, Any] | None = None,
     *,
     cases: Any = None,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
 from jaxpark.io.examples import example_path
-from jaxpark.io.scenario_file import load
+from jaxpark.io.scenario_file import load_corridor
 from jaxpark.model.profiles import ProfileLike
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar
@@ -37,7 +37,7 @@ def compute(advance: Callable[[], object]) -> Study:
         "piecewise": {"curve": "piecewise", "slope": 10, "steep_slope": 1000, "threshold": 0.8},
         "binomial": "binomial",
     }
-    paper = load(example_path("paper"))
+    paper = load_corridor(example_path("paper"))
     scenarios = {name: paper.replace(search=curve) for name, curve in curves.items()}
     constant = {}
     for name, scenario in scenarios.items():

@@ -1,0 +1,47 @@
+"""Distances between destinations and places."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxpark.model.earth import EARTH_RADIUS
+from jaxpark.model.locations import Locations
+from jaxpark.model.map_scenario import Distances, MapScenario
+
+_ARCSIN_SERIES = (1, 1 / 6, 3 / 40, 5 / 112, 35 / 1152, 63 / 2816, 231 / 13312, 143 / 10240)
+"""Of arcsin(s)/s in s². It is exact to rounding up to 2,000 km, the widest map allowed, and on a
+CPU it is over ten times as fast as XLA's arcsin."""
+
+
+def class_distances(scenario: MapScenario) -> Float[Array, "#classes destinations places"]:
+    """The km that each class travels between destination and place: one table if all share it."""
+    city = scenario.city
+    tables = [group.distances for group in scenario.classes.values()]
+    if all(table is not None for table in tables):
+        return jnp.stack(tables)  # type: ignore[arg-type]
+    common = city.distances
+    if common is None:
+        common = city.detour * great_circle(city.destinations, city.places)
+    if all(table is None for table in tables):
+        return common[None]
+    return jnp.stack([common if table is None else table for table in tables])
+
+
+def great_circle(destinations: Locations, places: Locations) -> Distances:
+    """The haversine distance, 2·R·arcsin(s), where s is half the chord on the unit sphere."""
+    pairs = zip(_directions(destinations), _directions(places), strict=True)
+    squared = sum((one[:, None] - other) ** 2 for one, other in pairs) / 4
+    series = jnp.zeros_like(squared)
+    for coefficient in reversed(_ARCSIN_SERIES):
+        series = series * squared + coefficient
+    # The square root has no derivative at 0, where a place is at a destination.
+    apart = squared > 0
+    return 2 * EARTH_RADIUS * series * jnp.where(apart, jnp.sqrt(jnp.where(apart, squared, 1)), 0)
+
+
+def _directions(rows: Locations) -> list[Float[Array, " rows"]]:
+    assert rows.lat is not None and rows.lon is not None
+    lat, lon = jnp.radians(rows.lat), jnp.radians(rows.lon)
+    parts = [jnp.cos(lat) * jnp.cos(lon), jnp.cos(lat) * jnp.sin(lon), jnp.sin(lat)]
+    # Without the barrier, XLA would evaluate these sines again for every pair of rows.
+    return jax.lax.optimization_barrier(parts)

@@ -1,0 +1,79 @@
+"""Each pool's occupancy, given the demand for it: one scalar root for each pool."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from jaxpark.city.choice import Demand, log_acceptance
+from jaxpark.city.problem import ByClass, ByClassAndPool, ByPool, Problem
+from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
+
+EMPTY = -60.0
+"""A pool whose occupancy has a logarithm below this has no effect on its own search time."""
+
+LAST_STEP = 1e-8
+"""Newton's method converges quadratically, so the step from a residual this small is the last."""
+
+
+class PoolCosts(eqx.Module):
+    """Costs that are linear in the excess e: c_kp = base_kp + by_class_k·by_pool_p·e_p.
+
+    With a slope of this form the flows minimise a convex function: divide each class's costs by
+    its `by_class`. The equilibrium has by_class = γ, and the optimum has by_pool = the mean γ.
+    """
+
+    base: ByClassAndPool
+    by_class: ByClass
+    by_pool: ByPool
+
+    @property
+    def slope(self) -> ByClassAndPool:
+        """dc/de."""
+        return self.by_class[:, None, None] * self.by_pool
+
+    def __call__(self, excess: ByPool) -> ByClassAndPool:
+        return self.base + self.slope * excess
+
+
+def private_costs(problem: Problem, fee: ByClassAndPool | float) -> PoolCosts:
+    """γ·(S(0) + e) + fee + penalty."""
+    empty = problem.search_cost[:, None, None] * problem.curve(jnp.zeros(()))
+    ones = jnp.ones_like(problem.spaces)
+    return PoolCosts(empty * ones + fee + problem.penalty, problem.search_cost, ones)
+
+
+def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bool) -> ByPool:
+    """The excess e at which the curve's occupancy q(e) equals the cars that a space attracts:
+
+        ln q(e) = ln Σ_k exp(b_k − a_k·e),    with a = slope/μ.
+
+    The left side dominates in an empty pool, where it is linear in ln e, and the right side in a
+    crowded one, where it is linear in e. So the unknown is x, with max(a)·e = ln(1 + exp(x)).
+    """
+    intercept = jnp.log(demand.scaled)[:, None] + log_acceptance(problem, demand, costs.base)
+    largest = intercept.max(0)
+    # A kind that is open to nobody is solved for as if it were merely empty.
+    intercept = jnp.where(largest > EMPTY, intercept, EMPTY)
+    decay = costs.slope / problem.spread[:, None, None]
+    steepest = decay.max(0)
+    decay /= steepest
+
+    def mismatch(x: ByPool) -> ByPool:
+        scaled = jax.nn.softplus(x)
+        exponents = intercept - decay * scaled
+        top = jax.lax.stop_gradient(exponents.max(0))
+        occupancy = problem.curve.occupancy(scaled / steepest, marginal)
+        return jnp.log(occupancy / jnp.exp(exponents - top).sum(0)) - top
+
+    def residual(state: Iterate) -> Residual:
+        return Residual(*jax.jvp(mismatch, (state.x,), (jnp.ones_like(state.x),)))
+
+    def converged(state: Iterate, found: Residual) -> Bool[Array, "kinds places"]:
+        return abs(found.value) < LAST_STEP + 1e-14 * abs(state.x) * found.slope
+
+    guess = jnp.where(intercept > 0, intercept / decay, intercept).max(0)
+    # At the upper end every class's term is below exp(EMPTY), and so below q.
+    upper = (jnp.maximum(intercept - EMPTY, 1.0) / decay).max(0)
+    root = newton_bisection(residual, converged, guess, 3 * EMPTY, upper)
+    return jax.nn.softplus(root.x) / steepest

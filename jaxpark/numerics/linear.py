@@ -1,0 +1,61 @@
+"""Square linear systems that are given as a function, such as a Jacobian–vector product.
+
+Lineax is not used here: its GMRES always builds the whole Krylov space before it tests the
+residual, and its derivative rules raise on failure, which would abort every lane of a `vmap`.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+Vector = Float[Array, "*shape"]
+Operator = Callable[[Vector], Vector]
+
+MAX_DIRECT = 48
+"""Up to this many unknowns, forming the matrix costs no more than the products GMRES needs."""
+
+KRYLOV_DIMENSION = 200
+"""GMRES stops as soon as it has converged, so this only matters for ill-conditioned systems."""
+
+RESTARTS = 5
+
+BACKWARD_ERROR = 1e-13
+"""A residual this small relative to the solution is all that rounding allows."""
+
+
+def approximate_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vector:
+    """The x with operator(x) ≈ right: by LU if it is small, or else by GMRES to `tolerance`."""
+    if right.size <= MAX_DIRECT:
+        basis = jnp.eye(right.size).reshape(right.size, *right.shape)
+        matrix = jax.vmap(operator)(basis).reshape(right.size, right.size).T
+        return jnp.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+    # JAX's GMRES takes a vector below machine epsilon for zero.
+    scale = jnp.maximum(abs(right).max(), jnp.finfo(right.dtype).tiny)
+    solution, _ = jax.scipy.sparse.linalg.gmres(
+        operator,
+        right / scale,
+        tol=tolerance,
+        restart=KRYLOV_DIMENSION,
+        maxiter=RESTARTS,
+        solve_method="incremental",
+    )
+    return scale * solution
+
+
+def linear_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vector:
+    """`approximate_solve`, with derivatives and a transpose. It is NaN if it did not converge.
+
+    The operator should have a norm of about 1.
+    """
+
+    def checked(operator: Operator, right: Vector) -> Vector:
+        solution = approximate_solve(operator, right, tolerance)
+        if right.size <= MAX_DIRECT:
+            return solution
+        norm = jnp.linalg.norm
+        allowed = 10 * tolerance * norm(right.ravel()) + BACKWARD_ERROR * norm(solution.ravel())
+        return jnp.where(norm((operator(solution) - right).ravel()) <= allowed, solution, jnp.nan)
+
+    return jax.lax.custom_linear_solve(operator, right, checked, checked)
