@@ -24,6 +24,9 @@ RESTARTS = 5
 BACKWARD_ERROR = 1e-13
 """A residual this small relative to the solution is all that rounding allows."""
 
+SINGULAR = 1e-4
+"""If rounding allows more than this, relative to the right side, there is no usable answer."""
+
 
 def approximate_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vector:
     """The x with operator(x) ≈ right: by LU if it is small, or else by GMRES to `tolerance`."""
@@ -54,8 +57,11 @@ def linear_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vec
         solution = approximate_solve(operator, right, tolerance)
         if right.size <= MAX_DIRECT:
             return solution
-        norm = jnp.linalg.norm
-        allowed = 10 * tolerance * norm(right.ravel()) + BACKWARD_ERROR * norm(solution.ravel())
-        return jnp.where(norm((operator(solution) - right).ravel()) <= allowed, solution, jnp.nan)
+        given, found, error = (
+            jnp.linalg.norm(vector.ravel())
+            for vector in (right, solution, operator(solution) - right)
+        )
+        rounding = jnp.minimum(BACKWARD_ERROR * found, SINGULAR * given)
+        return jnp.where(error <= 10 * tolerance * given + rounding, solution, jnp.nan)
 
     return jax.lax.custom_linear_solve(operator, right, checked, checked)
