@@ -12,6 +12,7 @@ from jaxpark.errors import InputError
 from jaxpark.io.delimited import TextTable, read_table
 from jaxpark.io.distance_tables import read_distances
 from jaxpark.io.scenario_reader import Table, folded_keys, read_scenario
+from jaxpark.io.street_lines import read_streets
 from jaxpark.io.tables import from_text
 from jaxpark.model.keys import folded_name, matching_name
 from jaxpark.model.locations import COORDINATES, Locations, as_locations
@@ -44,6 +45,10 @@ def read_map(document: Table, folder: Path) -> MapScenario:
             for column in [table[last]]
         }
         city[name] = _locations(_path(folder, f"city.{name}", city[name]), f"city.{name}", keys)
+    if "streets" in city:
+        path = _path(folder, "city.streets", city["streets"])
+        with _blaming("city.streets"):
+            city["streets"] = read_streets(path)
     for key, table, last in list(_text_values(document, "")):
         if last.rpartition(".")[2] == "distances":
             path = _path(folder, key, table[last])

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxpark.io.distance_tables import distances_suffix, write_distances
+from jaxpark.io.street_lines import write_streets
 from jaxpark.io.tables import write_csv
 from jaxpark.model.keys import matching_name
 from jaxpark.model.locations import Locations
@@ -35,6 +36,9 @@ def map_tables(scenario: MapScenario) -> tuple[dict[str, TableFile], dict[str, s
         f"city.{name}": TableFile(f"{name}.csv", functools.partial(write_csv, columns=columns))
         for name, columns in tables.items()
     }
+    if city.streets is not None:
+        write = functools.partial(write_streets, streets=city.streets)
+        files["city.streets"] = TableFile("streets.geojson", write)
     names = {}
     for key, value in _arrays(scenario):
         *_, owner, last = ["", *key.split(".")]

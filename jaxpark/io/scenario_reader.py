@@ -19,6 +19,9 @@ from jaxpark.model.tables import check_keys, fields_of, unknown_key
 
 FORMAT_VERSION = 1
 
+_FREE_TEXT = ("name", "note", "key", "counts")
+"""Any other text is one of a few choices, in any letter case."""
+
 Table = dict[str, Any]
 T = TypeVar("T")
 
@@ -109,12 +112,14 @@ def _static(field: dataclasses.Field, value: Any, key: str) -> Any:
         if not all(isinstance(name, str) for name in names):
             raise InputError(f'{key} = {_shown(value)} is not a list of names. Write ["a", "b"].')
         return names
+    if field.type in (float, float | None):
+        return _number(value, key)
     if field.type is int:
         number = _number(value, key)
         return int(number) if number.is_integer() and abs(number) < 1e15 else number
     if not isinstance(value, str):
         raise InputError(f'{key} = {_shown(value)} is not text. Put it in "quotes".')
-    return value if field.name == "name" else value.strip().lower()
+    return value if field.name in _FREE_TEXT else value.strip().lower()
 
 
 def _curve(table: Table, root: type) -> Curve:

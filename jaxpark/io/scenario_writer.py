@@ -87,7 +87,9 @@ def _value(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_string, value))}]"
+        text = f"[{', '.join(map(_string, value))}]"
+        rows = "".join(f"    {_string(item)},\n" for item in value)
+        return text if len(text) <= _WIDTH // 2 else f"[\n{rows}]"
     if isinstance(value, Constant):
         return _value(key, value.value)
     if isinstance(value, Profile):

@@ -5,8 +5,9 @@ the name of a column. Names are looked up when the scenario is built, so its lea
 """
 
 import collections
+import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -18,6 +19,7 @@ from jaxpark.errors import InputError
 from jaxpark.model.curves import Curve, CurveLike, as_curve
 from jaxpark.model.keys import folded_name, get_key, matching_name, replace_key
 from jaxpark.model.locations import Locations, as_locations
+from jaxpark.model.provenance import Assumption, FitRecord, Streets, as_streets
 from jaxpark.model.scenario import optional, table_rows
 from jaxpark.model.tables import as_table
 from jaxpark.numerics.arrays import Scalar, as_array, number
@@ -73,6 +75,7 @@ class City(eqx.Module):
     penalty: ByPlace = _by_row(default=0.0)
     rent: ByPlace = _by_row(default=0.0)
     reference_spaces: Scalar | None = optional(as_array)
+    streets: Streets | None = optional(as_streets)
 
 
 class TravellerClass(eqx.Module):
@@ -137,6 +140,8 @@ class MapScenario(eqx.Module):
     classes: dict[str, TravellerClass]
     kinds: dict[str, SpaceKind]
     design: MapDesign | None = None
+    fit: FitRecord | None = None
+    assumptions: tuple[Assumption, ...] = ()
 
     def __init__(
         self,
@@ -145,6 +150,9 @@ class MapScenario(eqx.Module):
         classes: Mapping[str, Any],
         kinds: Mapping[str, Any],
         design: MapDesign | Mapping[str, Any] | None = None,
+        *,
+        fit: FitRecord | Mapping[str, Any] | None = None,
+        assumptions: Iterable[Assumption | Mapping[str, Any]] = (),
     ) -> None:
         city = as_table(City, "city")(city)
         self.search = as_curve(search)
@@ -153,6 +161,8 @@ class MapScenario(eqx.Module):
         if design is not None:
             design = _resolved(as_table(MapDesign, "design")(design), "design", city)
         self.design = design
+        self.fit = None if fit is None else as_table(FitRecord, "fit")(fit)
+        self.assumptions = tuple(map(as_table(Assumption, "assumptions"), assumptions))
         if city.reference_spaces is None:
             total = sum(jnp.mean(kind.spaces) for kind in self.kinds.values()) * city.places.count
             # A map of candidate sites has no spaces yet, and bad counts have their own message.
@@ -175,6 +185,18 @@ class MapScenario(eqx.Module):
                 scenario = dataclasses.replace(scenario, design=MapDesign())
             scenario = replace_key(scenario._with_entries(key), key, value)
         return scenario
+
+    def current_assumptions(self) -> tuple[Assumption, ...]:
+        """The `assumptions`, less those whose value has since been replaced."""
+
+        def holds(one: Assumption) -> bool:
+            if one.value is None:
+                return True
+            with contextlib.suppress(InputError):  # Its table may have been removed.
+                return bool(np.all(np.asarray(self.get(one.key)) == one.value))
+            return False
+
+        return tuple(filter(holds, self.assumptions))
 
     def is_open(self) -> np.ndarray:
         """Whether each class, by row, may use each kind, by column."""
