@@ -14,7 +14,7 @@ from tests import reference
 from tests.known import case_tables
 from tests.planning import reference_design
 
-ERROR, BOUND_GAP = 1e-4, 1e-3
+ERROR = 1e-4
 Tables = dict[str, Any]
 
 
@@ -46,9 +46,9 @@ def plan_error(tables: Tables, budgets: np.ndarray, best: np.ndarray, plans: np.
 
 
 def proven_error(best: np.ndarray, answer: tuple[Any, Any]) -> float:
-    """The error of jaxpark's values; infinite unless each bound is true and within 0.1%."""
+    """The error of jaxpark's values; infinite unless each bound is true and within 0.01%."""
     values, bounds = (np.asarray(part, dtype=float) / best for part in answer)
-    proven = np.all((bounds <= 1 + 1e-7) & (bounds >= 1 - BOUND_GAP))
+    proven = np.all((bounds <= 1 + 1e-7) & (bounds >= values * (1 - ERROR)))
     return np.max(abs(values - 1)) if proven else np.inf
 
 
@@ -86,7 +86,7 @@ def run_design(quick: bool) -> list[Row]:
     best = optima(tables, budgets)
     work = f"design-tight at {tables['design']['cells']:,} cells to 0.01%"
     note = "jaxpark also proves a lower bound. IPOPT does not, and may start on fewer cells."
-    return [race(work, time_design(tables, best), time_ipopt(tables, budgets, best), 1, 5, note)]
+    return [race(work, time_design(tables, best), time_ipopt(tables, budgets, best), 3, 10, note)]
 
 
 def run_frontier(quick: bool) -> list[Row]:

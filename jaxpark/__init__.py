@@ -36,7 +36,7 @@ _HOMES = {
     "design": "planning.design",
     "design_tariff": "planning.tariffs",
     "elasticities": "planning.elasticities",
-    "frontier": "planning.batch",
+    "frontier": "planning.frontier",
 }
 _MODULES = {"closed_forms": "corridor.closed_forms", "plots": "reports.plots"}
 __all__ = sorted(_HOMES | _MODULES)
@@ -57,9 +57,9 @@ if TYPE_CHECKING:
     from jaxpark.model.profiles import Steps as Steps
     from jaxpark.model.scenario import Scenario as Scenario
     from jaxpark.model.status import Status as Status
-    from jaxpark.planning.batch import frontier as frontier
     from jaxpark.planning.design import design as design
     from jaxpark.planning.elasticities import elasticities as elasticities
+    from jaxpark.planning.frontier import frontier as frontier
     from jaxpark.planning.tariffs import design_tariff as design_tariff
     from jaxpark.reports import plots as plots
     from jaxpark.reports.sweep_plots import plot_sweep as plot_sweep

@@ -40,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--cells", metavar="COUNT", type=int, help="in place of design.cells")
     add("--budget", metavar="AMOUNT", type=float, help="in place of design.budget")
-    add("--no-bound", action="store_true", help="skip the lower bound")
+    add("--no-bound", action="store_true", help="leave the lower bound out; the plan is the same")
     add("--max-steps", metavar="COUNT", type=int, help="the most steps from each start")
     parser.set_defaults(run=run)
 

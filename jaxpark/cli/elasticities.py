@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, scenario_of
 from jaxpark.cli.printing import note_written, print_json, table
 from jaxpark.cli.waiting import waiting
-from jaxpark.errors import InputError
 
 if TYPE_CHECKING:
     from jaxpark.model.scenario import Scenario
@@ -54,13 +53,8 @@ def _ranked(scenario: "Scenario", result: str | None) -> tuple[str, dict[str, fl
     from jaxpark.planning.elasticities import elasticities
 
     plan = scenario.design if result is None else None
-    if plan is not None and (plan.futures or plan.stages):
-        raise InputError(
-            "A plan with design.futures or design.stages has no elasticities. "
-            f"Remove them, or ask about today's supply with --result {_DEFAULT}."
-        )
     with waiting("Differentiating") as advance:
-        if plan is None or plan.budget is None:
+        if plan is None or (plan.budget is None and not plan.stages):
             name = _DEFAULT if result is None else result
             return name, elasticities(scenario, name)
         best = design(scenario, progress=advance)

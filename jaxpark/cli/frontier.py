@@ -32,11 +32,10 @@ def run(args: argparse.Namespace) -> None:
     scenario = scenario_of(args)
 
     from jaxpark.io.results import stamped
-    from jaxpark.planning.batch import frontier
-    from jaxpark.planning.budgets import telling_budgets
+    from jaxpark.planning.frontier import default_budgets, frontier
 
     with waiting("Designing a plan for each budget"):
-        found = frontier(scenario, telling_budgets(scenario) if budgets is None else budgets)
+        found = frontier(scenario, default_budgets(scenario) if budgets is None else budgets)
     if short := sum(best is not None and not best.converged for best in found.designs):
         message = f"{short} of the plans have not converged, so better ones may exist."
         warnings.warn(message, JaxparkWarning, stacklevel=1)
@@ -53,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _budgets(text: str) -> np.ndarray:
-    from jaxpark.planning.batch import MOST_BUDGETS
+    from jaxpark.planning.frontier import MOST_BUDGETS
 
     try:
         start, stop, count = map(float, text.split(":"))

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxpark.cli.printing import NO_VALUE, figure, printable, table
 from jaxpark.io.plans import stretches
+from jaxpark.numerics.problem import PROVEN
 from jaxpark.planning.comparisons import Comparison
 from jaxpark.planning.plans import BestPlan
 
@@ -125,7 +126,8 @@ def _values(best: BestPlan, comparison: Comparison | None) -> str:
 
 def _findings(best: BestPlan, comparison: Comparison | None) -> Iterator[str]:
     if best.converged:
-        yield f"Converged in {best.steps:,} steps."
+        starts = "1 start" if best.starts == 1 else f"{best.starts} starts"
+        yield f"Converged in {best.steps:,} steps, from {starts}."
     else:
         cause = "interrupted" if best.interrupted else "stopped"
         yield f"NOT converged: {cause} after {best.steps:,} steps. The plan is within all limits."
@@ -162,16 +164,17 @@ def _restrictions(best: BestPlan) -> Iterator[str]:
 
 def _proof(best: BestPlan) -> str:
     if best.gap is None:
-        return "No lower bound was computed, so there is no gap to show."
-    design = best.source.get("design")
+        return "No lower bound is given, so the plan is not shown to be more than a local optimum."
+    design, by_case = best.source.get("design"), best.objective == "total_cost"
     reasons = {
         "it assumes ideal prices": best.objective == "unpriced_cost",
-        "it lets each future have its own plan": len(design.futures) > 1,
-        "it lets each stage start afresh": len(design.stages) > 1,
+        "it lets each future have its own plan": by_case and len(design.futures) > 1,
+        "it lets each stage start afresh": by_case and len(design.stages) > 1,
         "it ignores smoothness": design.smoothness > 0,
     }
     why = " and ".join(reason for reason, applies in reasons.items() if applies)
     loose = f" The bound is loose, since {why}: the plan may well be closer." if why else ""
+    loose = loose if best.gap > PROVEN else ""
     # Rounded up, since it is a promise.
     gap = _percent(np.ceil(max(best.gap, 1e-9) * 1e6) / 1e6, 4)
     return f"Gap: no plan on these cells and limits saves more than a further {gap}.{loose}"

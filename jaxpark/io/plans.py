@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxpark.io.results import stamped
@@ -29,19 +30,20 @@ def plan_columns(best: BestPlan) -> Columns:
     """One row for each cell. Areas are per km, and spaces are the cell's own."""
     edges, area, share = (np.asarray(values) for values in best.plan.to_dict().values())
     scenario = best.scenario.replace(supply=best.source.supply)
-    site, size = site_of(scenario, edges), float(scenario.av.space_size)
+    site, size = jax.device_get(site_of(scenario, edges)), float(scenario.av.space_size)
+    widths, (least, most) = np.diff(edges), site.limits(scenario.get("design.hold"))
     columns = {
         "inner": edges[:-1],
         "outer": edges[1:],
         "area": area,
         "av_share": share,
-        "hv_spaces": area * (1 - share) * site.widths,
-        "av_spaces": area * share * site.widths / size,
+        "hv_spaces": area * (1 - share) * widths,
+        "av_spaces": area * share * widths / size,
         "today.area": site.today.sum(axis=0),
-        "today.hv_spaces": site.today[0] * site.widths,
-        "today.av_spaces": site.today[1] * site.widths / size,
-        "min_area": site.least,
-        "max_area": site.most,
+        "today.hv_spaces": site.today[0] * widths,
+        "today.av_spaces": site.today[1] * widths / size,
+        "min_area": np.asarray(least),
+        "max_area": np.asarray(most),
         "land_value": best.limits.land_value,
         "release_value": best.limits.release_value,
     }

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxpark.corridor.results import ClassResult
-from jaxpark.model.pieces import Pieces
-from jaxpark.model.profiles import Steps, as_profile
+from jaxpark.model import supply
+from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario
 
 Edges = Float[np.ndarray, " zones+1"]
@@ -27,27 +27,16 @@ def sampled(function: Callable[[Any], Any], x: np.ndarray) -> Any:
 
 
 def supply_along(scenario: Scenario, x: np.ndarray) -> tuple[dict[str, np.ndarray], ...]:
-    """Each class's spaces, `area`, `av_area` and `cost`: per km at rising `x`, and within it."""
+    """The values of `supply.per_km` at rising `x`, and their totals within it."""
     bare = scenario.replace({"corridor.centre": None}, design=None, tariff={})
     return sampled(lambda x: _supply_along(bare, x), x)
 
 
 @jax.jit
 def _supply_along(scenario: Scenario, x: Array) -> tuple[dict[str, Array], ...]:
-    corridor, supply = scenario.corridor, scenario.supply
-    profiles = [as_profile(one) for one in (supply.area, supply.av_share, corridor.rent)]
-    pieces = Pieces.resolved(profiles, corridor.length, [x])
-
-    def per_km(area: Array, share: Array, rent: Array) -> Array:
-        spaces = area * (1 - share), area * share / scenario.av.space_size
-        cost = area * (rent + corridor.upgrade_cost * share)  # Eq. (21)
-        return jnp.stack([*spaces, area, area * share, cost])
-
-    within = jnp.pad(jnp.cumsum(pieces.integrals(per_km), axis=1), ((0, 0), (1, 0)))
-    rows = per_km(*(one(x) for one in profiles)), within[:, jnp.searchsorted(pieces.knots, x)]
-    return tuple(
-        dict(zip(("hv", "av", "area", "av_area", "cost"), one, strict=True)) for one in rows
-    )
+    zones = supply.by_zone(scenario, jnp.append(0.0, x))
+    here = supply.per_km(scenario, *(profile(x) for profile in supply.profiles(scenario)))
+    return here, jax.tree.map(jnp.cumsum, zones)
 
 
 def supply_by_zone(scenario: Scenario, edges: Edges) -> dict[str, PerZone]:

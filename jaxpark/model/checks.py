@@ -48,7 +48,7 @@ def check(scenario: AnyScenario) -> None:
     else:
         _enforce(rules(scenario, np))
         if scenario.design is not None:
-            _enforce(design_rules(scenario.design, np.asarray(scenario.corridor.length)))
+            _enforce(design_rules(scenario.design, np.asarray(scenario.corridor.length), np))
     for table in ("futures", "stages"):
         for index, row in enumerate(getattr(scenario.design, table, ())):
             _check_changes(scenario, row.changes, f"design.{table}.{index}")
@@ -67,7 +67,17 @@ def is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
     # A rule is a comparison, so a derivative has nothing to follow.
     scenario = jax.lax.stop_gradient(dataclasses.replace(scenario, design=None))
     found = map_rules(scenario, jnp) if isinstance(scenario, MapScenario) else rules(scenario, jnp)
-    verdicts = (rule.holds.all() if rule.holds.ndim else rule.holds for rule in found)
+    return _all_hold(found)
+
+
+def design_is_valid(scenario: Scenario) -> Bool[Array, ""]:
+    """The same for the values in the `design` table."""
+    table, length = jax.lax.stop_gradient((scenario.get("design"), scenario.corridor.length))
+    return _all_hold(design_rules(table, length, jnp))
+
+
+def _all_hold(rules: Iterable[Rule]) -> Bool[Array, ""]:
+    verdicts = (rule.holds.all() if rule.holds.ndim else rule.holds for rule in rules)
     return functools.reduce(operator.and_, verdicts)
 
 

@@ -1,6 +1,7 @@
-"""The values a `design` table may hold. They are only ever checked on the host."""
+"""The values a `design` table may hold: one set of rules, evaluated by NumPy or traced by JAX."""
 
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -28,47 +29,49 @@ _NUMBERS = {
 }
 
 
-def design_rules(design: Design, length: np.ndarray) -> Iterator[Rule]:
+def design_rules(design: Design, length: Any, xp: ModuleType) -> Iterator[Rule]:
     """The rules in order: each may assume that those before it hold."""
     for name, allowed in _NUMBERS.items():
         if (value := getattr(design, name)) is not None:
-            yield within(f"design.{name}", np.asarray(value), allowed)
-    yield from profile_rules("design.min_area", design.min_area, NON_NEGATIVE, length, np)
+            yield within(f"design.{name}", xp.asarray(value), allowed)
+    yield from profile_rules("design.min_area", design.min_area, NON_NEGATIVE, length, xp)
     if design.max_area is not None:
-        yield from profile_rules("design.max_area", design.max_area, NON_NEGATIVE, length, np)
-        yield _room(design.min_area, design.max_area, length)
+        yield from profile_rules("design.max_area", design.max_area, NON_NEGATIVE, length, xp)
+        if xp is np:  # A traced design compares the two cell by cell.
+            yield _room(design.min_area, design.max_area, length)
     if design.zones is not None:
-        yield from _zone_rules("design.zones", np.asarray(design.zones), length)
+        yield from _zone_rules("design.zones", xp.asarray(design.zones), length)
     if design.tariff is not None:
-        yield from _zone_rules("design.tariff.zones", np.asarray(design.tariff.zones), length)
-        low, high = np.asarray(design.tariff.min_price), np.asarray(design.tariff.max_price)
+        yield from _zone_rules("design.tariff.zones", xp.asarray(design.tariff.zones), length)
+        low, high = xp.asarray(design.tariff.min_price), xp.asarray(design.tariff.max_price)
         yield within("design.tariff.min_price", low, FINITE)
-        fix = f"It must be finite and above min_price, which is {low:g}."
+        fix = f"It must be finite and above min_price{f', which is {low:g}' if xp is np else ''}."
         yield Rule("design.tariff.max_price", high, FINITE.test(high) & (high > low), fix)
     for index, future in enumerate(design.futures):
-        yield within(f"design.futures.{index}.weight", np.asarray(future.weight), POSITIVE)
+        yield within(f"design.futures.{index}.weight", xp.asarray(future.weight), POSITIVE)
     before = np.array(-np.inf)
     for index, stage in enumerate(design.stages):
-        key, year = f"design.stages.{index}", np.asarray(stage.year)
-        yield within(f"{key}.budget", np.asarray(stage.budget), POSITIVE)
+        key, year = f"design.stages.{index}", xp.asarray(stage.year)
+        yield within(f"{key}.budget", xp.asarray(stage.budget), POSITIVE)
         yield within(f"{key}.year", year, FINITE)
         yield Rule(f"{key}.year", year, year > before, "List the stages in order, one for a year.")
         before = year
 
 
-def _zone_rules(key: str, edges: np.ndarray, length: np.ndarray) -> Iterator[Rule]:
+def _zone_rules(key: str, edges: Any, length: Any) -> Iterator[Rule]:
     inside = (edges >= 0) & (edges <= (1 + COVER_SLACK) * length)
-    yield Rule(key, edges, inside, f"Zone edges are km, from 0 to corridor.length = {length:g}.")
+    end = f" = {length:g}" if isinstance(length, np.ndarray) else ""
+    yield Rule(key, edges, inside, f"Zone edges are km, from 0 to corridor.length{end}.")
     yield increasing(key, edges)
     yield from covering(key, edges, length)
 
 
 def _room(least: Any, most: Any, length: np.ndarray) -> Rule:
     """min_area ≤ max_area, tested on both sides of every breakpoint."""
-    cuts = np.concatenate([np.linspace(0.0, length, 257), _places(least), _places(most)])
+    cuts = np.concatenate([np.linspace(0.0, length, 257), places(least), places(most)])
     x = np.sort(np.concatenate([cuts - 1e-9 * length, cuts + 1e-9 * length]))
     x = x[(x > 0) & (x < length)] if length > 1e-300 else np.zeros(1)
-    low, high = _sampled(least, x), _sampled(most, x)
+    low, high = sampled(least, x), sampled(most, x)
     holds = low - high <= 1e-12 * low
     first = np.argmin(holds)
     fix = (
@@ -78,14 +81,15 @@ def _room(least: Any, most: Any, length: np.ndarray) -> Rule:
     return Rule("design.min_area", low, holds, fix, listed=False)
 
 
-def _places(profile: Any) -> np.ndarray:
+def places(profile: Any) -> np.ndarray:
+    """Where a profile steps or bends."""
     return np.asarray(getattr(profile, "edges", getattr(profile, "points", ())))
 
 
-def _sampled(profile: Any, x: np.ndarray) -> np.ndarray:
+def sampled(profile: Any, x: np.ndarray) -> np.ndarray:
     """The usual profiles by NumPy, so that reading a file compiles nothing."""
     if isinstance(profile, Steps):
-        return np.asarray(profile.values)[np.searchsorted(_places(profile)[1:-1], x, "right")]
+        return np.asarray(profile.values)[np.searchsorted(places(profile)[1:-1], x, "right")]
     if isinstance(profile, Linear):
-        return np.interp(x, _places(profile), np.asarray(profile.values))
+        return np.interp(x, places(profile), np.asarray(profile.values))
     return np.asarray(profile(x)) if isinstance(profile, Profile) else np.full_like(x, profile)

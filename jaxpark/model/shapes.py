@@ -1,6 +1,7 @@
 """The layout a scenario must have: list lengths, choices and limits. It needs no values."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ MAX_BREAKPOINTS = 100_000
 MAX_FUTURES = 200
 """Of futures, and of stages."""
 
-OBJECTIVES = ("total_cost", "social_cost", "unpriced_cost")
+OBJECTIVES = ["total_cost", "social_cost", "unpriced_cost"]
+"""`planning.objectives.register` adds to these."""
+
 HOLDS = ("area", "av_share")
 
 _BATCH = "To solve many scenarios at once, use jax.vmap or eqx.filter_vmap, or a sweep."
@@ -75,7 +78,7 @@ def _profile(key: str, profile: Any) -> None:
             check_one_number(f"{key}.{field.name}", getattr(profile, field.name))
 
 
-def check_choice(key: str, value: Any, choices: tuple[str, ...]) -> None:
+def check_choice(key: str, value: Any, choices: Sequence[str]) -> None:
     """Refuse a word that is not one of the `choices`."""
     if value not in choices:
         raise InputError(f"{key} = {value!r} is not known. Use one of: {', '.join(choices)}.")

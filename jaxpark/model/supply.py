@@ -1,5 +1,6 @@
 """What the supply holds and what it costs."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -64,7 +65,32 @@ def capacity(scenario: Scenario) -> dict[str, Scalar]:
 
 def infrastructure_cost(scenario: Scenario) -> Scalar:
     """NP of Eq. (21): ∫ k·(L + v_a·θ)."""
-    corridor, supply = scenario.corridor, scenario.supply
-    profiles = [as_profile(one) for one in (supply.area, supply.av_share, corridor.rent)]
-    pieces = Pieces.resolved(profiles, corridor.length)
-    return pieces.integrals(lambda k, share, rent: k * (rent + corridor.upgrade_cost * share)).sum()
+    pieces = Pieces.resolved(profiles(scenario), scenario.corridor.length)
+    return pieces.integrals(lambda *values: per_km(scenario, *values)["cost"]).sum()
+
+
+def per_km(scenario: Scenario, area: Array, share: Array, rent: Array) -> dict[str, Array]:
+    """Each class's spaces, the areas and their cost, Eq. (21), from k, θ and L at some places."""
+    return {
+        "hv": area * (1 - share),
+        "av": area * share / scenario.av.space_size,
+        "area": area,
+        "av_area": area * share,
+        "cost": area * (rent + scenario.corridor.upgrade_cost * share),
+        "share": share,
+        "rent": rent,
+    }
+
+
+def by_zone(scenario: Scenario, edges: Float[Array, " zones+1"]) -> dict[str, Array]:
+    """The integrals of `per_km` between each pair of rising edges."""
+    pieces = Pieces.resolved(profiles(scenario), scenario.corridor.length, [edges])
+    zone = jnp.searchsorted(edges, (pieces.knots[1:] + pieces.knots[:-1]) / 2, side="right") - 1
+    totals = pieces.integrals(lambda *values: per_km(scenario, *values))  # type: ignore[arg-type]
+    return jax.tree.map(lambda one: jax.ops.segment_sum(one, zone, len(edges) - 1), totals)
+
+
+def profiles(scenario: Scenario) -> list[Profile]:
+    """k, θ and L."""
+    supply = scenario.supply
+    return [as_profile(one) for one in (supply.area, supply.av_share, scenario.corridor.rent)]

@@ -1,21 +1,64 @@
 """Mapping a function over many cases: `vmap` in chunks, on every local device."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Generic, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array
 
 from jaxpark.errors import InputError
+from jaxpark.numerics.arrays import is_traced
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 CHUNK = 64
 """Cases under one `vmap`. All of them wait for the slowest, so more is not faster."""
 
 _MOST_ROUNDS = 32
 _BLOCK_BYTES = 2**22
+
+
+class Grouped(eqx.Module, Generic[T]):
+    """A list of pytrees, stacked in groups of one shape so that each group takes one `vmap`."""
+
+    groups: tuple[T, ...]
+    members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
+
+    def __init__(self, trees: Sequence[T]) -> None:
+        members: dict[Hashable, list[int]] = {}
+        for index, tree in enumerate(trees):
+            leaves, structure = jax.tree.flatten(tree)
+            members.setdefault((structure, *map(np.shape, leaves)), []).append(index)
+        stack = jnp.stack if is_traced(trees) else np.stack
+        self.members = tuple(map(tuple, members.values()))
+        self.groups = tuple(
+            jax.tree.map(lambda *leaves: stack(leaves), *(trees[index] for index in group))
+            for group in self.members
+        )
+
+    def first(self) -> T:
+        """The first pytree."""
+        return jax.tree.map(lambda leaf: leaf[0], self.groups[0])
+
+    def map(self, function: Callable[..., R], *arrays: Array) -> R:
+        """`function(tree, *rows)` for each pytree and its row of each array, stacked in order."""
+        if self.members == ((0,),):
+            only = function(self.first(), *(array[0] for array in arrays))
+            return jax.tree.map(lambda leaf: leaf[None], only)
+        if len(self.groups) == 1:
+            return jax.vmap(function)(self.groups[0], *arrays)
+        parts = [
+            jax.vmap(function)(group, *(array[np.array(members)] for array in arrays))
+            for group, members in zip(self.groups, self.members, strict=True)
+        ]
+        order = np.argsort(np.concatenate(self.members))
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves)[order], *parts)
 
 
 def batched(function: Callable[..., Any], *, chunk: int = CHUNK) -> Callable[..., Any]:
@@ -30,6 +73,8 @@ def batched(function: Callable[..., Any], *, chunk: int = CHUNK) -> Callable[...
 
     @jax.jit  # So that finding the results' shapes does not trace it a second time.
     def one_chunk(cases: Any, shared: tuple[Any, ...]) -> Any:
+        if chunk == 1:  # `vmap` would make a long loop select its whole state at every step.
+            return jax.lax.map(lambda case: function(case, *shared), cases)
         return jax.vmap(lambda case: function(case, *shared))(cases)
 
     # Left to shard adaptive loops itself, XLA makes the devices wait for each other at every step.

@@ -27,9 +27,16 @@ TOLERANCE = 1e-11
 OVERSPEND = 5 * TOLERANCE
 """The most by which a feasible point may exceed a limit. Keep this much back from a hard one."""
 
-REGULARISATION = 1e-10
-"""Added to the dual's Hessian, relative to its greatest possible diagonal. It is singular if two
-rows are parallel, or if the point is at a vertex of the domain."""
+DAMPING, LEAST_DAMPING = 0.1, 1e-13
+"""The dual's Hessian is singular if two rows are parallel, or at a vertex of the domain. So it gets
+a Levenberg–Marquardt term, in proportion to the residual, but never less than rounding."""
+
+LINE_TOLERANCE = 0.1
+"""A line search ends once the dual's slope is down to this part of what it was."""
+
+FEW_ROWS = 16
+"""Up to this many rows, the linear algebra is in plain array operations. XLA can then compile the
+whole Newton loop as one kernel, which a call to BLAS or LAPACK prevents."""
 
 MAX_NEWTON_STEPS = 200
 """A warm start takes two or three, and a nearly empty feasible set a few dozen."""
@@ -52,7 +59,7 @@ class Constraints(eqx.Module):
 
     def excess(self, x: Variables) -> PerRow:
         """By how much `x` exceeds each limit."""
-        return self._spend(x) - self.limits
+        return _row_sums(self.rows * x[None]) - self.limits
 
     def hold_at(self, x: Variables) -> Bool[Array, ""]:
         """Whether a point of the domain meets every limit."""
@@ -75,92 +82,110 @@ class Constraints(eqx.Module):
 
     def project(self, x: Variables, guess: PerRow | None = None) -> Projection:
         """The nearest feasible point, and its prices. If there is none, it fails `hold_at`."""
-        prices = jnp.zeros(len(self.rows)) if guess is None else guess
-        if len(prices) == 1:
-            over = self.excess(self.domain.project(x))[0]
-            least = over / (self.rows**2).sum()  # The spend cannot fall faster than this assumes.
-            start, one, fits = jnp.maximum(prices[0], least), jnp.ones(1), over <= TOLERANCE
-            price = self._line_search(x, one, start, jnp.inf, TOLERANCE, skip=fits)
-            prices = jnp.where(fits, 0.0, price)[None]
-        elif len(prices):
-            prices = self._several_prices(x, prices)
-        return Projection(self.domain.project(x - self.penalty_gradient(prices)), prices)
+        none = jnp.zeros(len(self.rows))
+        return _maximise_dual(self, none, x, none if guess is None else guess)
 
-    def tangent(self, x: Variables, prices: PerRow, direction: Variables) -> Variables:
-        """The part of `direction` along the face on which `x` is projected, at these prices."""
-        _, along = jax.linearize(self.domain.project, x - self.penalty_gradient(prices))
-        direction = along(direction)
-        if not len(prices):
-            return direction
-        normal = self._solve(self._hessian(along), self._spend(direction), prices > 0)
-        return direction - along(self.penalty_gradient(normal))
+    def proximal_step(
+        self, x: Variables, step: Variables, stiff: Float[Array, "rank *variables"], guess: PerRow
+    ) -> Projection:
+        """The feasible z with the least |z − (x + step)|² + Σ (stiff[i]·(z − x))²."""
+        sizes = _row_sums(abs(stiff)) + 1e-100
+        rows = stiff / sizes.reshape(-1, *[1] * x.ndim)
+        both = self.and_at_least(-rows, -_row_sums(rows * x[None]))
+        compliance = jnp.append(jnp.zeros_like(guess), 1 / sizes**2)
+        z, prices = _maximise_dual(both, compliance, x + step, jnp.pad(guess, (0, len(stiff))))
+        return Projection(z, prices[: len(guess)])
 
-    def _several_prices(self, x: Variables, guess: PerRow) -> PerRow:
-        """Maximise the projection's dual by the semismooth Newton method (Qi and Sun, 1993)."""
 
-        def newton_step(state: tuple[PerRow, Int[Array, ""], Array]) -> tuple:
-            prices, steps, _ = state
-            shifted = x - self.penalty_gradient(prices)
-            point, along = jax.linearize(self.domain.project, shifted)
-            excess, hessian = self.excess(point), self._hessian(along)
-            solved = ~(jnp.where(prices > 0, abs(excess), excess) > TOLERANCE).any()
-            empty = self.least_linear(jnp.zeros_like(x), prices) > TOLERANCE * prices.sum()
+class _Dual(NamedTuple):
+    shifted: Variables
+    """x − Σ price·row. It is updated, not recomputed, so that large prices cost it no digits."""
+    prices: PerRow
+    steps: Int[Array, ""]
+    done: Bool[Array, ""]
 
-            # A price of zero stays there, unless both the gradient and Newton's step raise it.
-            free = (prices > 0) | (excess > 0)
-            free &= (prices > 0) | (self._solve(hessian, excess, free) > 0)
-            step = self._solve(hessian, excess, free)
-            step = jnp.where((prices > 0) | (step > 0), step, 0.0)
-            to_zero = jnp.where(step < 0, -prices / step, jnp.inf)
-            longest, done = jnp.minimum(to_zero.min(), 1.0), solved | empty
-            close = (step * excess).sum() / 100
-            length = self._line_search(shifted, step, longest, longest, close, skip=done)
-            moved = jnp.where(length >= to_zero, 0.0, prices + length * step)
-            return jnp.where(done, prices, moved), steps + 1, done
 
-        start = (guess, jnp.array(0), jnp.array(False))
-        return jax.lax.while_loop(
-            lambda state: ~state[2] & (state[1] < MAX_NEWTON_STEPS), newton_step, start
-        )[0]
+def _maximise_dual(
+    constraints: Constraints, compliance: PerRow, x: Variables, guess: PerRow
+) -> Projection:
+    """Find the prices by the semismooth Newton method (Qi and Sun, 1993), with a line search.
 
-    def _line_search(
-        self,
-        x: Variables,
-        step: PerRow,
-        guess: Scalar,
-        longest: ArrayLike,
-        tolerance: ArrayLike,
-        skip: Bool[Array, ""],
-    ) -> Scalar:
-        """How far to move the prices along `step`. The dual's slope is piecewise linear in that."""
-        row, limit = self.penalty_gradient(step), (step * self.limits).sum()
+    A row with a `compliance` is no limit. It adds excess²/compliance to the squared distance.
+    """
+    domain, hard = constraints.domain, compliance == 0
 
-        def unspent(length: Scalar) -> Scalar:
-            return limit - (row * self.domain.project(x - length * row)).sum()
+    def newton_step(dual: _Dual) -> _Dual:
+        shifted, prices = dual.shifted, dual.prices
+        point, along = jax.linearize(domain.project, shifted)
+        excess, movable = constraints.excess(point) - compliance * prices, ~hard | (prices > 0)
+        residual = jnp.where(movable, abs(excess), excess).max()
+        proof = jnp.where(hard, prices, 0.0)
+        empty = constraints.least_linear(jnp.zeros_like(x), proof) > TOLERANCE * proof.sum()
+        done = ~(residual > TOLERANCE) | empty
 
-        def residual(state: Iterate) -> Residual:
-            value, slope = jax.jvp(unspent, (state.x,), (jnp.ones(()),))
-            return Residual(jnp.where(abs(value) <= tolerance, 0.0, value), slope)
+        damping = LEAST_DAMPING + DAMPING * residual / (1 + abs(shifted).max())
+        hessian = _hessian(constraints.rows, along, damping) + jnp.diag(compliance)
+        # A price of zero stays there, unless both the gradient and Newton's step raise it.
+        free = movable | (excess > 0)
+        step = _solve(hessian, excess, free & (movable | (_solve(hessian, excess, free) > 0)))
+        step = jnp.where(done | (~movable & (step < 0)), 0.0, step)
+        to_zero = jnp.where(hard & (step < 0), -prices / step, jnp.inf)
+        row, rise = constraints.penalty_gradient(step), (step * excess).sum()
 
-        return newton_bisection(
-            residual, lambda _, found: found.value == 0, guess, 0.0, longest, skip
-        ).x
+        def fall(length: Scalar) -> Scalar:
+            """Minus the dual's slope along the step. It rises piecewise linearly."""
+            moved = (row * (point - domain.project(shifted - length * row))).sum()
+            return moved + length * (compliance * step**2).sum() - rise
 
-    def _spend(self, x: Variables) -> PerRow:
-        return (self.rows * x[None]).sum(axis=tuple(range(1, self.rows.ndim)))
+        length = _root(fall, jnp.minimum(to_zero.min(), 1.0), LINE_TOLERANCE * rise, done)
+        prices = jnp.where(length >= to_zero, 0.0, prices + length * step)
+        return _Dual(shifted - length * row, prices, dual.steps + 1, done)
 
-    def _hessian(self, along: Callable[[Variables], Variables]) -> Float[Array, "rows rows"]:
-        """How fast each spend falls with each price, given the derivative of the projection."""
-        rows = self.rows.reshape(len(self.rows), -1)
-        scale = (rows**2).sum(axis=1)
-        hessian = rows @ jax.vmap(along)(self.rows).reshape(rows.shape).T
-        return hessian + jnp.diag(jnp.where(scale > 0, REGULARISATION * scale, 1.0))
+    dual = _Dual(x - constraints.penalty_gradient(guess), guess, jnp.array(0), jnp.array(False))
+    if len(guess):
+        dual = jax.lax.while_loop(
+            lambda dual: ~dual.done & (dual.steps < MAX_NEWTON_STEPS), newton_step, dual
+        )
+    return Projection(domain.project(dual.shifted), dual.prices)
 
-    @staticmethod
-    def _solve(hessian: Array, right: PerRow, free: Bool[Array, " rows"]) -> PerRow:
-        """Solve for the `free` entries. The others are 0."""
-        right = jnp.where(free, right, 0.0)
-        if len(right) == 1:
-            return right / hessian[0]
-        matrix = jnp.where(free[:, None] & free[None], hessian, jnp.eye(len(right)))
+
+def _root(
+    function: Callable[[Scalar], Scalar], upper: Scalar, tolerance: Scalar, skip: Bool[Array, ""]
+) -> Scalar:
+    """Where a rising function is within `tolerance` of zero; `upper` if it is still below."""
+
+    def residual(state: Iterate) -> Residual:
+        value, slope = jax.jvp(function, (state.x,), (jnp.ones(()),))
+        return Residual(jnp.where(abs(value) <= tolerance, 0.0, value), slope)
+
+    return newton_bisection(residual, lambda _, found: found.value == 0, upper, 0.0, upper, skip).x
+
+
+def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
+    return rows.sum(axis=tuple(range(1, rows.ndim)))
+
+
+def _hessian(
+    rows: Array, along: Callable[[Variables], Variables], damping: ArrayLike
+) -> Float[Array, "rows rows"]:
+    """How fast each spend falls with each price, given the derivative of the projection."""
+    flat, scale = rows.reshape(len(rows), -1), _row_sums(rows**2)
+    moved = jax.vmap(along)(rows).reshape(flat.shape)
+    hessian = flat @ moved.T if len(rows) > FEW_ROWS else (flat[:, None] * moved).sum(axis=2)
+    return hessian + jnp.diag(jnp.where(scale > 0, damping * scale, 1.0))
+
+
+def _solve(hessian: Array, right: PerRow, free: Bool[Array, " rows"]) -> PerRow:
+    """Solve for the `free` entries. The others are 0."""
+    right = jnp.where(free, right, 0.0)
+    matrix = jnp.where(free[:, None] & free[None], hessian, jnp.eye(len(right)))
+    if len(right) > FEW_ROWS:
         return jnp.linalg.solve(matrix, right)
+
+    def eliminate(pivot: Array, table: Array) -> Array:
+        """One step of Gauss–Jordan elimination. A positive definite matrix needs no pivoting."""
+        row = table[pivot] / table[pivot, pivot]
+        is_pivot = jnp.arange(len(right))[:, None] == pivot
+        return jnp.where(is_pivot, row, table - table[:, pivot, None] * row)
+
+    return jax.lax.fori_loop(0, len(right), eliminate, jnp.column_stack([matrix, right]))[:, -1]

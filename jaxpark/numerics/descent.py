@@ -26,7 +26,7 @@ Optimiser: TypeAlias = optax.GradientTransformation | None
 TOLERANCE = 1e-5
 """The relative gap at which a run stops: a tenth of what `Solution.proven` asks."""
 
-PROGRESS, PATIENCE = 1e-7, 80
+PROGRESS, PATIENCE = 1e-7, 40
 """A subproblem has stalled, as at a kink, after this many steps with no such relative gain."""
 
 OPTIMISER_PATIENCE = 10
@@ -49,6 +49,8 @@ class Run(NamedTuple):
 
     solution: Solution
     here: Iterate
+    curvature: Array
+    """At `here`."""
     best: Iterate
     """Of this subproblem."""
     multipliers: Multipliers
@@ -79,19 +81,21 @@ def begin(
     solution = solution._replace(lower_bound=jnp.fmax(solution.lower_bound, start.lower_bound))
     needed, far = ~solution.proven, jnp.array(jnp.inf)
     unvisited = solution.best._replace(x=start.x, value=far, gradient=jnp.zeros_like(start.x))
+    curvature = jnp.zeros((problem.rank, *start.x.shape))
     run = Run(
         solution=solution._replace(starts=solution.starts + needed),
         here=unvisited,
+        curvature=curvature,
         best=unvisited,
         multipliers=solution.multipliers._replace(gap=far),
         trial=start.x,
         line_search=NonmonotoneLineSearch.start(),
-        optimiser_state=_chain(problem, optimiser).init(start.x),
+        optimiser_state=_chain(problem, optimiser, curvature).init(start.x),
         lagrangian=Lagrangian(jnp.asarray(start.slack, float), solution.best.state),
         last_violation=far,
         subproblem_steps=jnp.array(0),
         stalled_steps=jnp.array(0),
-        steps_left=jnp.where(needed, max_steps, 0),
+        steps_left=jnp.where(needed, jnp.minimum(max_steps, start.max_steps), 0).astype(int),
     )
     return _strongly_typed(run)
 
@@ -104,8 +108,12 @@ def advance(problem: Problem, optimiser: Optimiser, run: Run, steps: ArrayLike) 
     )
 
 
-def _chain(problem: Problem, optimiser: Optimiser) -> optax.GradientTransformationExtraArgs:
-    return optax.chain(projected_gradient(problem.constraints), optimiser or optax.sgd(1.0))
+def _chain(
+    problem: Problem, optimiser: Optimiser, curvature: Array
+) -> optax.GradientTransformationExtraArgs:
+    return optax.chain(
+        projected_gradient(problem.constraints, curvature), optimiser or optax.sgd(1.0)
+    )
 
 
 def _step(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
@@ -131,9 +139,11 @@ def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
     accepted, line_search = run.line_search.judge(here.value, slope, value)
 
     trial = Iterate(x, value, gradient, estimate.state, jnp.asarray(estimate.violation, float))
+    curvature = run.curvature if estimate.curvature is None else estimate.curvature
     gain = jnp.where(accepted, run.best.value - value, 0.0)
     return run._replace(
         here=optax.tree.where(accepted, trial, here),
+        curvature=jnp.where(accepted, curvature, run.curvature),
         best=optax.tree.where(gain > 0, trial, run.best),
         line_search=line_search,
         subproblem_steps=run.subproblem_steps + 1,
@@ -144,7 +154,7 @@ def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
 def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
     """Ask Optax for the next trial point."""
     here, constraints = run.here, problem.constraints
-    updates, state = _chain(problem, optimiser).update(
+    updates, state = _chain(problem, optimiser, run.curvature).update(
         here.gradient,
         run.optimiser_state,
         here.x,

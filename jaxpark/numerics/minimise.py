@@ -77,14 +77,20 @@ def minimise(
 def _traced(
     problem: Problem, starts: Sequence[Restart], options: Options, solution: Solution
 ) -> Solution:
-    branches = [lambda solution, start=start: _arrays(start(solution)) for start in starts]
+    distinct = list(dict.fromkeys(starts))  # A restart that is listed twice is compiled once.
+    branches = [lambda solution, start=start: _arrays(start(solution)) for start in distinct]
+    order = jnp.array([distinct.index(start) for start in starts])
 
     def run_from(index: jax.Array, solution: Solution) -> Solution:
-        start = jax.lax.switch(index, branches, solution)
+        start = jax.lax.switch(order[index], branches, solution)
         run = descent.begin(problem, options.optimiser, solution, start, options.max_steps)
         return descent.advance(problem, options.optimiser, run, options.max_steps).solution
 
-    return jax.lax.fori_loop(0, len(starts), run_from, solution)
+    def unless_proven(index: jax.Array, solution: Solution) -> Solution:
+        return jax.lax.cond(solution.proven, lambda _, same: same, run_from, index, solution)
+
+    # A `while_loop` would give each lane of a `vmap` its own index, and then take every branch.
+    return jax.lax.fori_loop(0, len(starts), unless_proven, solution)
 
 
 def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Solution]:

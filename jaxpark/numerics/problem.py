@@ -47,6 +47,9 @@ class Estimate(NamedTuple):
     """Arrays of fixed shape: updated multipliers, a warm start for inner solves, other results."""
     violation: ArrayLike = 0.0
     """The greatest relative violation of the problem's own conditions."""
+    curvature: Float[Array, "rank *variables"] | None = None
+    """A few rows u for which Σ u·uᵀ is about the stiff part of the Hessian, if they are known.
+    Steps are then short along these, and can be long in every other direction."""
 
 
 class Problem(eqx.Module):
@@ -72,6 +75,11 @@ class Problem(eqx.Module):
         """
         return False
 
+    @property
+    def rank(self) -> int:
+        """The number of rows in each `Estimate.curvature`."""
+        return 0
+
     def value_and_grad(
         self, x: Variables, state: PyTree, lagrangian: Lagrangian
     ) -> tuple[tuple[Scalar, Estimate], Variables]:
@@ -88,6 +96,8 @@ class Start(NamedTuple):
     """Of the first augmented Lagrangian. At 0 the run minimises f directly."""
     lower_bound: ArrayLike = -jnp.inf
     """Any bound that was proven in finding this start."""
+    max_steps: ArrayLike = jnp.inf
+    """For a run that need not converge, because a later start will do better."""
 
 
 class Iterate(NamedTuple):

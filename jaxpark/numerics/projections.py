@@ -1,6 +1,7 @@
 """Convex sets with a cheap Euclidean projection and a cheap linear minimisation oracle."""
 
 import abc
+import functools
 
 import equinox as eqx
 import jax
@@ -55,13 +56,17 @@ class Simplices(ConvexSet):
         positive = _column_sums(jnp.where(x > 0, x, 0.0))
         too_small, too_large = positive < self.least, positive > self.most
         total = jnp.where(too_small, self.least, self.most)
+        # Measured from the largest coordinate, a vertex is exact however far away x is.
+        below = (
+            x - (functools.reduce(jnp.maximum, x) if len(x) <= UNROLLED else x.max(axis=0))[None]
+        )
 
         def shift_for(kept: Array) -> Array:
             count = jnp.maximum(_column_sums(jnp.where(kept, 1.0, 0.0)), 1.0)
-            return (_column_sums(jnp.where(kept, x, 0.0)) - total) / count
+            return (_column_sums(jnp.where(kept, below, 0.0)) - total) / count
 
         def drop(kept: Array) -> Array:
-            return kept & (x > shift_for(kept)[None])
+            return kept & (below > shift_for(kept)[None])
 
         kept = jnp.ones(x.shape, bool)
         if len(x) <= UNROLLED:
@@ -73,7 +78,7 @@ class Simplices(ConvexSet):
                 lambda pair: (pair[1], drop(pair[1])),
                 (~kept, kept),
             )
-        on_face = jnp.where(kept & (total > 0)[None], x - shift_for(kept)[None], 0.0)
+        on_face = jnp.where(kept & (total > 0)[None], below - shift_for(kept)[None], 0.0)
         x = jnp.where((too_small | too_large)[None], on_face, x)
         return jnp.where(x > 0, x, 0.0)
 

@@ -14,15 +14,12 @@ from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.constraints import Constraints, PerRow
 from jaxpark.numerics.projections import Variables
 
-FIRST_MOVE, SHORTEST_MOVE, LONGEST_MOVE = 0.3, 1e-12, 1e5
+FIRST_MOVE, SHORTEST_MOVE, LONGEST_MOVE = 10.0, 1e-12, 1e6
 """How far a step may move the steepest variable, before projection. The variables are about 1, so
-a longer step would leave the projection too few digits to meet its tolerance."""
+a longer step would lose more digits of the point than it gains."""
 
 FLAT_GROWTH = 10.0
 """The factor on the step size after a step that met no positive curvature."""
-
-SHORT_RATIO, SHORT_MEMORY = 0.5, 4
-"""τ and m of the ABBmin rule, in the range that Frassoldati, Zanni and Zanghirati (2008) use."""
 
 MEMORY, SUFFICIENT_DECREASE, BACKTRACK = 10, 1e-4, (0.1, 0.5)
 """M, γ and the limits on one backtrack. These are the customary values."""
@@ -34,42 +31,41 @@ class SpectralState(NamedTuple):
     x: Variables
     gradient: Variables
     size: Scalar
-    short_sizes: Float[Array, " recent"]
     prices: PerRow
     """The budgets' Lagrange multipliers, in the objective's units."""
 
 
-def projected_gradient(constraints: Constraints) -> optax.GradientTransformation:
+def projected_gradient(
+    constraints: Constraints, curvature: Float[Array, "rank *variables"]
+) -> optax.GradientTransformation:
     """Turn a gradient g into x − project(x − size·g), which includes the budget penalty.
 
     That is zero exactly at a constrained stationary point, so any optimiser can follow it in a
-    chain. The size is Barzilai and Borwein's (1988), from the last move s and change of gradient y:
-    s·s/s·y, or the least recent s·y/y·y where that is much shorter. Only the part of y along the
-    active face counts (Crisci, Ruggiero and Zanni, 2019).
+    chain. The size is Barzilai and Borwein's (1988), s·s/s·y, from the last move s and the change
+    of gradient y. If `curvature` has rows U, the Hessian is taken to be UᵀU + I/size. The step then
+    minimises that quadratic model, and the size accounts only for what U leaves of y.
     """
 
     def init(x: Variables) -> SpectralState:
-        shorts, prices = jnp.full(SHORT_MEMORY, jnp.inf), jnp.zeros(len(constraints.rows))
-        return SpectralState(x, jnp.zeros_like(x), jnp.zeros(()), shorts, prices)
+        return SpectralState(x, jnp.zeros_like(x), jnp.zeros(()), jnp.zeros(len(constraints.rows)))
 
     def update(
         gradient: Variables, last: SpectralState, x: Variables
     ) -> tuple[Variables, SpectralState]:
-        move, change = x - last.x, gradient - last.gradient
-        length, curvature = (move**2).sum(), (move * change).sum()
-        aim = last.x - last.size * last.gradient
-        change = constraints.tangent(aim, last.size * last.prices, change)
-        long, short = length / curvature, curvature / (change**2).sum()
-        shorts = jnp.append(short, last.short_sizes[:-1])
-        shorts = jnp.where(curvature > 0, shorts, last.short_sizes)
-        size = jnp.where(short < SHORT_RATIO * long, shorts.min(), long)
-        size = jnp.where(curvature > 0, size, jnp.where(length > 0, FLAT_GROWTH, 1.0) * last.size)
+        move = x - last.x
+        along = (curvature * move[None]).sum(axis=range(1, curvature.ndim))
+        length = (move**2).sum()
+        unexplained = (move * (gradient - last.gradient)).sum() - (along**2).sum()
+        longer = jnp.where(length > 0, FLAT_GROWTH, 1.0) * last.size
+        size = jnp.where(unexplained > 0, length / unexplained, longer)
 
         unit = 1 / jnp.maximum(abs(gradient).max(), 1e-100)
         size = jnp.where(last.size > 0, size, FIRST_MOVE * unit)
         size = jnp.clip(size, SHORTEST_MOVE * unit, LONGEST_MOVE * unit)
-        target, prices = constraints.project(x - size * gradient, size * last.prices)
-        return x - target, SpectralState(x, gradient, size, shorts, prices / size)
+        target, prices = constraints.proximal_step(
+            x, -size * gradient, jnp.sqrt(size) * curvature, size * last.prices
+        )
+        return x - target, SpectralState(x, gradient, size, prices / size)
 
     return optax.GradientTransformation(init, update)  # type: ignore[arg-type]
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from jaxpark.errors import NoSolutionError
 from jaxpark.model.profiles import as_profile
-from jaxpark.model.scenario import Scenario
-from jaxpark.planning.brief import Brief
-from jaxpark.planning.design import designed
-from jaxpark.planning.futures import futures_of, risk
-from jaxpark.planning.objectives import cost_of
-from jaxpark.planning.plans import BestPlan, Plan
-from jaxpark.planning.stages import briefs_of, discounts_of
+from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.arrays import Scalar
+from jaxpark.planning.cases import Weights, cases_of
+from jaxpark.planning.outcome import Outcome, Plan
+from jaxpark.planning.planner import Planner
+from jaxpark.planning.problem import Objective
+from jaxpark.planning.site import grid_of
 
 _FREE = {"design.zones": None, "design.hold": None, "design.smoothness": 0.0}
 
@@ -77,17 +77,21 @@ class Comparison:
         }
 
 
-def compare(best: BestPlan) -> Comparison:
-    """See `BestPlan.compare`."""
-    source, table = best.source, best.source.get("design")
+def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comparison:
+    """The alternatives to `plan`, which `planner` made for `source` and which costs `best`."""
+    table = source.get("design")
 
     def alternative(value: float | None, plan: Plan | None = None) -> Alternative:
         value = _finite(value)
-        return Alternative(value, (value - best.value) / abs(value) if value else None, plan)
+        return Alternative(value, (value - best) / abs(value) if value else None, plan)
 
     def variant(changes: dict[str, Any]) -> Alternative:
-        other = _attempt(best, source.replace(changes))
-        return alternative(None) if other is None else alternative(other.value, other.plan)
+        other = _attempt(planner, source.replace(changes))
+        return alternative(other.value, other.stages[-1].plan) if other else alternative(None)
+
+    def overall(costs: Sequence[float | None]) -> float | None:
+        finite = None not in map(_finite, costs)
+        return float(Weights.of(source)(np.array(costs))) if finite else None  # type: ignore[arg-type]
 
     restricted = table.zones is not None or table.hold is not None or table.smoothness > 0
     free = variant(_FREE) if restricted else None
@@ -95,23 +99,23 @@ def compare(best: BestPlan) -> Comparison:
     futures: tuple[FutureOutcome, ...] = ()
     values: tuple[float | None, ...] = ()
     if table.futures:
-        plain = _attempt(best, _average(source))
-        futures = _outcomes(best, plain)
-        average = (
-            alternative(_value(best, plain.plan.supply), plain.plan) if plain else alternative(None)
+        plain = _attempt(planner, _average(source))
+        other = plain.stages[0].plan if plain else None
+        costs = _costs(planner, source, other.supply) if other else [math.inf] * len(table.futures)
+        futures, average = (
+            _outcomes(planner, source, plan, costs),
+            alternative(overall(costs), other),
         )
     if table.stages:
-        values = _stage_by_stage(best)
-        alone = alternative(None if None in values else float(discounts_of(source) @ values))
+        values = _stage_by_stage(planner, source)
+        alone = alternative(overall(values))
     return Comparison(
-        today=alternative(_value(best, source.supply)),
+        today=alternative(overall(_costs(planner, source, source.supply))),
         constant=variant(_FREE | {"design.zones": [0.0, float(source.corridor.length)]})
         if _admits_constant(source)
         else alternative(None),
         free=free,
-        restriction_cost=(best.value - free.value) / abs(free.value)
-        if free and free.value
-        else None,
+        restriction_cost=(best - free.value) / abs(free.value) if free and free.value else None,
         average=average,
         futures=futures,
         stage_by_stage=alone,
@@ -129,35 +133,30 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _attempt(best: BestPlan, scenario: Scenario) -> BestPlan | None:
+def _attempt(planner: Planner, scenario: Scenario, **options: Any) -> Outcome | None:
     try:
-        other = designed(scenario, best._objective, best._settings)
+        outcome = planner(scenario, **options)
     except NoSolutionError:
         return None
-    if other.interrupted:
+    if outcome.interrupted:
         raise KeyboardInterrupt
-    return other
+    return outcome
 
 
-def _costs(best: BestPlan, scenarios: Sequence[Scenario], supply: Any) -> list[float]:
-    return [float(cost_of(one.replace(supply=supply), best._objective)) for one in scenarios]
+def _costs(planner: Planner, scenario: Scenario, supply: Supply) -> list[float]:
+    """What `supply` costs in each case; infinite where not everyone can park."""
+    cases = (case.replace(supply=supply, design=None) for case in cases_of(scenario))
+    return [float(_cost(planner.objective, case)) for case in cases]
 
 
-def _value(best: BestPlan, supply: Any) -> float:
-    """The design's objective, had it chosen `supply`."""
-    source, table = best.source, best.source.get("design")
-    if table.futures:
-        values = _costs(best, futures_of(source)[0], supply)
-        return risk(source, values) if np.isfinite(values).all() else math.inf
-    if table.stages:
-        stages = [stage.scenario for stage in best.stages]
-        return float(discounts_of(source) @ _costs(best, stages, supply))
-    return _costs(best, [source], supply)[0]
+@jax.jit
+def _cost(objective: Objective, scenario: Scenario) -> Scalar:
+    return objective.of_supply(scenario)
 
 
 def _average(scenario: Scenario) -> Scenario:
     """The scenario in which each value that the futures change is at its weighted mean."""
-    futures, weights = futures_of(scenario)
+    futures, weights = cases_of(scenario), np.asarray(Weights.of(scenario).weights)
     keys = {key for future in scenario.get("design.futures") for key in future.changes}
     edges = np.linspace(0.0, float(scenario.corridor.length), 1001)
 
@@ -178,13 +177,15 @@ def _average(scenario: Scenario) -> Scenario:
     return scenario.replace({"design.futures": (), **changes})
 
 
-def _outcomes(best: BestPlan, average: BestPlan | None) -> tuple[FutureOutcome, ...]:
-    futures, weights = futures_of(best.source)
-    values = _costs(best, futures, best.plan.supply)
-    plain = _costs(best, futures, average.plan.supply) if average else [math.inf] * len(futures)
+def _outcomes(
+    planner: Planner, source: Scenario, plan: Plan, plain: list[float]
+) -> tuple[FutureOutcome, ...]:
+    weights, values = np.asarray(Weights.of(source).weights), _costs(planner, source, plan.supply)
     outcomes = []
-    for i, (future, row) in enumerate(zip(futures, best.source.get("design.futures"), strict=True)):
-        own = _attempt(best, future)
+    for i, (future, row) in enumerate(
+        zip(cases_of(source), source.get("design.futures"), strict=True)
+    ):
+        own = _attempt(planner, future)
         least = min(values[i], own.value if own else math.inf)
         outcomes.append(
             FutureOutcome(
@@ -200,20 +201,14 @@ def _outcomes(best: BestPlan, average: BestPlan | None) -> tuple[FutureOutcome, 
     return tuple(outcomes)
 
 
-def _stage_by_stage(best: BestPlan) -> tuple[float | None, ...]:
+def _stage_by_stage(planner: Planner, source: Scenario) -> tuple[float | None, ...]:
     """Each stage's value, up to the first that the earlier ones leave unable to park everyone."""
-    briefs, values, before = briefs_of(best.source, best._objective, best._settings), [], None
-    for brief in briefs:
-        site = brief.site
-        if before is not None:
-            area = np.asarray(before.area)
-            site = site._replace(least=area, least_av=area * np.asarray(before.av_share))
-        try:
-            stage = Brief.of(brief.source, site, best._objective, best._settings).best()
-        except NoSolutionError:
+    cases, grid, values, standing = cases_of(source), grid_of(source), [], np.zeros((2, 1))
+    for case in cases:
+        standing = np.broadcast_to(standing, (2, len(grid.edges(case)) - 1))
+        if (stage := _attempt(planner, case, grid=grid, standing=standing)) is None:
             break
-        if stage.interrupted:
-            raise KeyboardInterrupt
+        plan = stage.stages[0].plan
+        standing = plan.area * np.stack([1 - plan.av_share, plan.av_share])
         values.append(stage.value)
-        before = stage.plan
-    return (*values, *[None] * (len(briefs) - len(values)))
+    return (*values, *[None] * (len(cases) - len(values)))

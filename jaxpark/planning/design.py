@@ -9,12 +9,10 @@ from jaxpark.corridor.solve import prepared
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import concrete
-from jaxpark.planning.brief import Brief
-from jaxpark.planning.loop import DEFAULT_OPTIMISER
-from jaxpark.planning.objectives import MEASURES, UserObjective
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.objectives import UserObjective, objective_of
+from jaxpark.planning.planner import Planner
 from jaxpark.planning.plans import BestPlan
-from jaxpark.planning.search import Settings
-from jaxpark.planning.site import site_of
 
 
 def design(
@@ -23,7 +21,7 @@ def design(
     *,
     optimiser: optax.GradientTransformation | None = None,
     bound: bool = True,
-    max_steps: int = Settings.max_steps,
+    max_steps: int = Options.max_steps,
     progress: Callable[[int, float], object] | None = None,
 ) -> BestPlan:
     """Choose k(x) and θ(x) to solve Eq. (18)–(20), as the scenario's `design` table sets it out:
@@ -31,17 +29,21 @@ def design(
         minimise the objective, with  ∫ k·(L + v_a·θ) ≤ budget  and  min_area ≤ k ≤ max_area.
 
     `objective` overrides the table's: a name, or a differentiable function of a `solve` result.
-    `optimiser` is any Optax optimiser; it sees areas scaled to about 1, and gradients that already
-    include the budget penalty. `bound=False` skips the lower bound. `max_steps` limits each start.
-    `progress(steps, value)` is called with the steps since the last call and the best value yet.
+    `optimiser` is an Optax optimiser; it sees areas scaled to about 1, and gradients that already
+    include the budget penalty. `bound=False` gives the same plan with no lower bound. `max_steps`
+    limits each start. `progress(steps, value)` is called with the steps since the last call and the
+    best value yet. Ctrl-C returns the best plan so far, marked as `interrupted`.
 
-    Ctrl-C returns the best plan so far, marked as `interrupted`.
+    It works under `jit` and `vmap`, with no progress or Ctrl-C, and with a `status` in place of an
+    error. `value` has first derivatives in the scenario, by the envelope theorem.
     """
-    settings = Settings(optimiser or DEFAULT_OPTIMISER, bound, max_steps, progress)
-    best = designed(checked(scenario), objective, settings)
-    if not best.converged:
-        cause = "was interrupted" if best.interrupted else f"stopped after {best.steps:,} steps"
-        gap = "" if best.gap is None else f", and at most {best.gap:.2%} above the best"
+    scenario = designable(scenario)
+    chosen = objective_of(scenario.get("design.objective") if objective is None else objective)
+    planner = Planner(chosen, Options(optimiser, max_steps, progress), bound)
+    best = BestPlan.of(planner(scenario), scenario, planner)
+    if (seen := concrete(best)) is not None and not seen.converged:
+        cause = "was interrupted" if seen.interrupted else f"stopped after {seen.steps:,} steps"
+        gap = "" if seen.gap is None else f", and at most {seen.gap:.2%} above the best"
         warnings.warn(
             f"The design has not converged: it {cause}. The plan is within all limits{gap}.",
             JaxparkWarning,
@@ -50,40 +52,26 @@ def design(
     return best
 
 
-def checked(scenario: Scenario) -> Scenario:
-    """The scenario, if its values are known and sound."""
+def designable(scenario: Scenario) -> Scenario:
+    """The scenario, checked as far as its values are known, if it sets a design problem."""
     scenario = prepared(scenario)
-    if concrete(scenario) is None:
+    table = scenario.design
+    unfunded = table is None or (table.budget is None and not table.stages)
+    if unfunded or scenario.get("design.max_area") is None:
         raise InputError(
-            "A design cannot run inside jit or vmap: it compiles its own loop. "
-            "For many designs, use jaxpark.frontier or jaxpark.sweep."
+            f"design.{'budget' if unfunded else 'max_area'} is missing. A design needs a [design] "
+            "table with a budget, and with a max_area, without which the best plan piles every "
+            "space at the centre."
         )
     return scenario
 
 
-def objective_of(scenario: Scenario, objective: str | UserObjective | None) -> str | UserObjective:
-    """The objective given, or else the scenario's."""
-    if objective is None:
-        return scenario.design.objective if scenario.design else "total_cost"
-    if not callable(objective) and objective not in MEASURES:
+def known(scenario: Scenario, task: str) -> Scenario:
+    """The checked scenario, for a `task` that cannot be traced."""
+    scenario = prepared(scenario)
+    if concrete(scenario) is None:
         raise InputError(
-            f"objective = {objective!r} is not known. "
-            f"Use one of {', '.join(MEASURES)}, or a function of a solve result."
+            f"{task} cannot run inside jit or vmap. Call it outside them; "
+            "jaxpark.design and jaxpark.solve work inside."
         )
-    return objective
-
-
-def designed(
-    scenario: Scenario, objective: str | UserObjective | None, settings: Settings
-) -> BestPlan:
-    """`design` of a scenario that has been checked, with no warning."""
-    objective, table = objective_of(scenario, objective), scenario.design
-    if table is not None and table.futures:
-        from jaxpark.planning.futures import design_for_futures
-
-        return design_for_futures(scenario, objective, settings)
-    if table is not None and table.stages:
-        from jaxpark.planning.stages import design_in_stages
-
-        return design_in_stages(scenario, objective, settings)
-    return Brief.of(scenario, site_of(scenario), objective, settings).best()
+    return scenario

@@ -1,5 +1,6 @@
 """Which inputs matter most: by what percentage a result moves when each input moves by one."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -9,14 +10,16 @@ import numpy as np
 
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
-from jaxpark.model import supply
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar
-from jaxpark.planning.design import checked
-from jaxpark.planning.objectives import UserObjective, cost_of
+from jaxpark.planning.design import known
 from jaxpark.planning.plans import BestPlan
 
-_PLACES = ("edges", "points", "centre")
+_PLACES = ("edges", "points", "centre", "year")
+_SETTINGS = (
+    "corridor.length",  # The plan's cells end where the corridor does.
+    *(f"design.{key}" for key in ("max_area", "min_area", "zones", "smoothness", "tariff")),
+)
 
 
 def elasticities(subject: Scenario | BestPlan, result: str | None = None) -> dict[str, float]:
@@ -30,7 +33,10 @@ def elasticities(subject: Scenario | BestPlan, result: str | None = None) -> dic
             raise InputError("A design's elasticities are those of its value. Leave `result` out.")
         found = _of_design(subject)
     else:
-        scenario, name = checked(subject).replace(design=None), result or "optimum.total_cost"
+        scenario, name = (
+            known(subject, "elasticities").replace(design=None),
+            result or "optimum.total_cost",
+        )
         value = _pick(solve(scenario), name)
         if not value:
             raise InputError(f"{name} is 0 here, so it has no elasticities. Choose another result.")
@@ -39,33 +45,27 @@ def elasticities(subject: Scenario | BestPlan, result: str | None = None) -> dic
 
 
 def _of_design(best: BestPlan) -> dict[str, float]:
-    """By the envelope theorem: the gradient of the Lagrangian, with the plan held still."""
-    table, limits = best.source.get("design"), best.limits
-    if table.futures or table.stages:
-        raise InputError(
-            "Elasticities are for a plan with one future and one stage. "
-            "Remove design.futures and design.stages, or use a sweep."
-        )
-    scenario = best.scenario.replace(design=None)
-    gradient = _design_gradient(scenario, best._objective, np.float64(limits.budget_value))
-    found = _scaled(scenario, gradient, best.value)
-    spaces = np.asarray(best.plan.area) * np.diff(np.asarray(best.plan.edges))
-    held = "supply.area" if table.hold == "area" else None
-    eased = {
-        "design.budget": -limits.budget_value * best.budget,
-        "design.max_area": 0.0 if held else -limits.land_value @ spaces,
-        "design.min_area": 0.0 if held else limits.release_value @ spaces,
+    """The gradient of `design`, which follows from the envelope theorem."""
+    table, limits, planner = best.source.get("design"), best.limits, best._planner
+    quiet = dataclasses.replace(planner.options, progress=None)
+    planner = dataclasses.replace(planner, options=quiet)
+
+    def value(scenario: Scenario) -> float:
+        outcome = planner(scenario)
+        if outcome.interrupted:
+            raise KeyboardInterrupt
+        return outcome.value
+
+    unused = ["design.budget"] * bool(table.stages) + ["supply"] * (table.hold is None)
+    found = _scaled(best.source, jax.grad(value)(best.source), best.value)
+    found = {key: one for key, one in found.items() if not key.startswith((*_SETTINGS, *unused))}
+    # A limit may be any profile, so it is scaled as a whole, through its multipliers.
+    first, last = best.stages[0].plan if best.stages else best.plan, best.plan
+    widths = np.diff(last.edges) * (table.hold != "area") / best.value
+    return found | {
+        "design.max_area": float(-limits.land_value @ (last.area * widths)) + 0.0,
+        "design.min_area": float(limits.release_value @ (first.area * widths)) + 0.0,
     }
-    # The plan's cells end where the corridor does, so neither is an input any more.
-    inputs = {k: v for k, v in found.items() if not k.startswith(("supply", "corridor.length"))}
-    return inputs | {key: float(change / best.value) + 0.0 for key, change in eased.items()}
-
-
-@eqx.filter_jit
-def _design_gradient(scenario: Scenario, objective: str | UserObjective, price: Any) -> Scenario:
-    return jax.grad(lambda s: cost_of(s, objective) + price * supply.infrastructure_cost(s))(
-        scenario
-    )
 
 
 @eqx.filter_jit
@@ -86,6 +86,9 @@ def _scaled(scenario: Scenario, gradient: Scenario, value: Any) -> dict[str, flo
     found: dict[str, float] = {}
     for path, slope in jax.tree.leaves_with_path(gradient):
         parts = jax.tree_util.keystr(path, simple=True, separator=".").split(".")
+        parts = [
+            part for part in parts if part != "changes"
+        ]  # As a file writes futures and stages.
         if parts[-1] not in _PLACES and np.any(np.asarray(values[path])):
             key = ".".join(parts[:-1] if parts[-1] == "values" else parts)
             found[key] = float(np.vdot(values[path], slope) / float(value)) + 0.0

@@ -1,213 +1,221 @@
-"""What a plan costs."""
+"""The objectives. Each class owns its cost, its restarts, its bound, and whether that is tight."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import ClassVar, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float, PyTree
+from jaxtyping import Array, Bool, Float
 
-from jaxpark.corridor.problem import Problem, each, problems
+from jaxpark.corridor.problem import Problem, Totals, each, problems
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.settle import social_cost, survey, total_cost
 from jaxpark.corridor.shooting import Spring, find_level, totals
 from jaxpark.corridor.solve import solve
-from jaxpark.model import supply
+from jaxpark.errors import InputError
+from jaxpark.model import shapes, supply
 from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar
-from jaxpark.planning.limits import Variables
-from jaxpark.planning.loop import Objective, Phase
+from jaxpark.numerics.minimise import Restart
+from jaxpark.numerics.problem import MARGIN, Lagrangian
+from jaxpark.planning.land import Uses
+from jaxpark.planning.problem import Cost, DesignProblem, Objective, PerClass
+from jaxpark.planning.restarts import (
+    by_multipliers,
+    from_best_levels,
+    from_relaxation,
+    from_trade_offs,
+)
+from jaxpark.planning.site import Areas
 
-Levels = dict[str, Scalar]
+Edges = Float[Array, " cells+1"]
 UserObjective = Callable[[Result], Scalar]
+Kind = TypeVar("Kind", bound=type[Objective])
 
-_TOLERANCE = 1e-8
+TOLERANCE = 1e-8
+"""Of each solve: the default of `solve`."""
 
+EXTRA_CARS = 1e-11
+"""A plan must park this part more than there are, so that rounding cannot leave a car out."""
 
-class Measure(NamedTuple):
-    """A named objective: the regime that it is measured in, and one class's part of it."""
-
-    optimal: bool
-    part: Callable[..., Scalar]
-
-
-MEASURES = {
-    "total_cost": Measure(True, lambda problem, level, _: total_cost(problem, level)),
-    "social_cost": Measure(True, social_cost),
-    "unpriced_cost": Measure(False, social_cost),
-}
+OBJECTIVES: dict[str, Objective] = {}
 
 
-class Grid(eqx.Module):
-    """The cells, and the area per km that a variable of 1 stands for in each."""
-
-    edges: Float[Array, " cells+1"]
-    units: Float[Array, " cells"]
-
-    def spaces(self, scenario: Scenario, x: Variables) -> dict[str, Profile]:
-        hv, av = x * self.units[None]
-        return {"hv": Steps(self.edges, hv), "av": Steps(self.edges, av / scenario.av.space_size)}
+def register(kind: Kind) -> Kind:
+    """Let scenario files, `design` and the command use an objective by its name."""
+    OBJECTIVES[kind.name] = kind()
+    if kind.name not in shapes.OBJECTIVES:
+        shapes.OBJECTIVES.append(kind.name)
+    return kind
 
 
-class _AreaCost(Objective):
-    """A cost of the areas `x`, times a penalty on their roughness."""
-
-    scenario: Scenario
-    grid: Grid
-    smoothness: Scalar | None
-
-    def roughness(self, x: Variables) -> Any:
-        """1 + smoothness·∫ (a′/ā)² dx over both areas a, where ā is the typical `max_area`."""
-        if self.smoothness is None:
-            return 1.0
-        edges, units = self.grid.edges, self.grid.units
-        rises = jnp.diff(x * (units / units.mean())[None])
-        return 1 + self.smoothness * (2 * rises**2 / (edges[2:] - edges[:-2])[None]).sum()
+def objective_of(objective: str | UserObjective) -> Objective:
+    """The objective with a name, or that of a function."""
+    if callable(objective):
+        return Custom(objective)
+    if not isinstance(objective, str) or objective not in OBJECTIVES:
+        raise InputError(
+            f"objective = {objective!r} is not known. "
+            f"Use one of {', '.join(OBJECTIVES)}, or a function of a solve result."
+        )
+    return OBJECTIVES[objective]
 
 
-class PlanCost(_AreaCost):
-    """One of the named objectives."""
+class SumOverClasses(Objective):
+    """A cost that is the sum of one part for each class, in one regime."""
 
-    name: str = eqx.field(static=True)
+    def part(self, problem: Problem, level: Scalar, sums: Totals) -> Scalar:
+        """One class's part."""
+        return social_cost(problem, level, sums)
 
-    def first_memory(self, x: Variables) -> Levels:
-        return first_levels(self.scenario, self.grid.spaces(self.scenario, x), self.name)
+    def __call__(
+        self,
+        scenario: Scenario,
+        edges: Edges,
+        areas: Areas,
+        guesses: PerClass,
+        lagrangian: Lagrangian,
+    ) -> Cost:
+        spaces = {
+            "hv": Steps(edges, areas[0]),
+            "av": Steps(edges, areas[1] / scenario.av.space_size),
+        }
+        return self._of_spaces(scenario, spaces, guesses, lagrangian)
 
-    def __call__(self, x: Variables, memory: Levels, phase: Phase) -> tuple[Scalar, Levels]:
-        spaces = self.grid.spaces(self.scenario, x)
-        costs, levels = soft_costs(self.scenario, spaces, self.name, memory, phase)
-        value = jnp.exp(-phase.tilt / 2) * costs["hv"] + jnp.exp(phase.tilt / 2) * costs["av"]
-        if self.name == "total_cost":
-            shifted = _shift(levels, phase) + jnp.where(value < jnp.inf, 0.0, jnp.inf)
-            value = jnp.where((phase.tilt != 0) & (phase.softness == 0), shifted, value)
-        return value * self.roughness(x), levels
+    def of_supply(self, scenario: Scenario) -> Scalar:
+        unknown = jnp.full(2, jnp.inf)
+        exact = Lagrangian(jnp.zeros(()), unknown)
+        return self._of_spaces(scenario, supply.spaces(scenario), unknown, exact).value
+
+    def _of_spaces(
+        self,
+        scenario: Scenario,
+        spaces: Mapping[str, Profile],
+        guesses: PerClass,
+        lagrangian: Lagrangian,
+    ) -> Cost:
+        by_class = (
+            dict(zip(spaces, one, strict=True)) for one in (guesses, lagrangian.multipliers)
+        )
+        hv, av = each(
+            lambda problem, guess, last: self.of_class(
+                problem, guess, Lagrangian(lagrangian.slack, last)
+            ),
+            problems(scenario, spaces, self.optimal),
+            *by_class,
+        ).values()
+        both = jax.tree.map(lambda *one: jnp.stack(one), hv, av)
+        return both._replace(value=both.value.sum(), violation=both.violation.max())
+
+    def of_class(self, problem: Problem, guess: Scalar, lagrangian: Lagrangian) -> Cost:
+        """One class's part. An infinite guess or multiplier is one that is not known yet.
+
+        With slack, "everyone parks" becomes parked + give·(level − multiplier) = N. That is its
+        augmented Lagrangian, since the level is its multiplier. The cost is then finite and smooth
+        even where the spaces only just suffice, or a car more would have to park much further out.
+        """
+        slack, multiplier = lagrangian
+        cars = problem.travellers * (1 + EXTRA_CARS)
+        problem = eqx.tree_at(lambda problem: problem.travellers, problem, cars)
+        fits, rough, accuracy = survey(problem, jnp.array(TOLERANCE))
+        guess, multiplier = (jnp.where(one < jnp.inf, one, rough) for one in (guess, multiplier))
+        floor = problem.ends().min()
+        height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, 1e-100))
+        give = jax.lax.stop_gradient(slack * cars / height)
+        multiplier += MARGIN * height / jnp.where(slack > 0, slack, 1.0)
+        exists = (fits | (slack > 0)) & (cars > 0)
+        level, found = find_level(problem, guess, accuracy, exists, Spring(give, multiplier))
+        value = self.part(problem, level, totals(problem, level, accuracy))
+
+        rise = jnp.where(cars > 0, level - multiplier, 0.0)
+        if self.convex:
+            value -= give * rise**2 / 2
+        value += jnp.where(found | (cars == 0), 0.0, jnp.inf)
+        level = jnp.where(found, level, guess)
+        return Cost(value, level, level - floor, cars, slack * abs(rise) / height)
+
+    def essentials(self, scenario: Scenario) -> Scenario:
+        return super().essentials(scenario).replace({"corridor.rent": 0.0})
 
 
-def _shift(levels: Levels, phase: Phase) -> Scalar:
-    """An objective whose best plan has the ratio of the two levels moved by the factor exp(tilt).
+@register
+class SocialCost(SumOverClasses):
+    """TP^min of Eq. (10). n·S(n/m) is jointly convex in n and m, so this is convex in the areas."""
 
-    No weighted sum could do that where the trade-off between the classes is not convex.
-    """
-    hv, av = (
-        jnp.log(levels[name].clip(1e-100) / phase.anchor[name].clip(1e-100))
-        for name in ("hv", "av")
-    )
-    av += phase.tilt
-    return jnp.exp((hv + av + 0.998 * jnp.hypot(hv - av, 0.003)) / 2)
+    name = "social_cost"
+    optimal = True
+    convex = True
+
+    def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
+        if problem.smoothness is None:
+            return by_multipliers()
+        return from_relaxation(problem, self, plain) + by_multipliers()
 
 
-class UserCost(_AreaCost):
+@register
+class UnpricedCost(SumOverClasses):
+    """The social cost in the equilibrium, under the scenario's own tariff."""
+
+    name = "unpriced_cost"
+
+    def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
+        """No equilibrium costs less than the optimum, so the least social cost is a bound."""
+        return from_relaxation(problem, SocialCost(), plain) + by_multipliers()
+
+
+@register
+class TotalCost(SumOverClasses):
+    """TC of Eq. (17). It has local optima along the trade-off between the classes."""
+
+    name = "total_cost"
+    optimal = True
+    cars_times_level = True
+
+    def part(self, problem: Problem, level: Scalar, sums: Totals) -> Scalar:
+        return total_cost(problem, level)
+
+    def tight(self, problem: DesignProblem) -> bool | Bool[Array, ""]:
+        return problem.cases == 1 and problem.unsmoothed
+
+    def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
+        if problem.cases == 1 and problem.smoothness is None:
+            return from_best_levels(problem)
+        return from_best_levels(problem) + from_trade_offs(problem) + by_multipliers()
+
+
+class Custom(Objective):
     """A user's function of the plan's `Result`."""
 
+    name: ClassVar[str] = "custom"
     function: UserObjective = eqx.field(static=True)
 
-    def first_memory(self, x: Variables) -> None:
-        return None
+    def __call__(
+        self,
+        scenario: Scenario,
+        edges: Edges,
+        areas: Areas,
+        guesses: PerClass,
+        lagrangian: Lagrangian,
+    ) -> Cost:
+        # A trace of area in every cell gives θ a gradient where k = 0.
+        area = areas.sum(axis=0) + 1e-18 * jax.lax.stop_gradient(areas.max())
+        plan = Supply(Steps(edges, area), Steps(edges, areas[1] / area))
+        result = solve(scenario.replace(supply=plan))
+        hv, av = result.optimum.hv, result.optimum.av
+        costs = jnp.stack([hv.marginal_cost, av.marginal_cost])
+        searches = jnp.stack([scenario.hv.search_cost, scenario.av.search_cost])
+        levels = costs - searches * scenario.search(jnp.zeros(()))
+        cars = jnp.stack([hv.travellers, av.travellers])
+        return Cost(self._of_result(result), levels, levels, cars, jnp.zeros(()))
 
-    def __call__(self, x: Variables, memory: None, phase: Phase) -> tuple[Scalar, None]:
-        hv, av = x * self.grid.units[None]
-        area = hv + av + 1e-18 * self.grid.units  # So that θ = av/area has a gradient when empty.
-        plan = Supply(Steps(self.grid.edges, area), Steps(self.grid.edges, av / area))
-        value = _user_cost(self.scenario.replace(supply=plan), self.function)
-        return value * self.roughness(x) ** jnp.sign(value), None
+    def of_supply(self, scenario: Scenario) -> Scalar:
+        return self._of_result(solve(scenario))
 
+    def _of_result(self, result: Result) -> Scalar:
+        return jnp.where(result.status == Status.OK, self.function(result), jnp.inf)
 
-class Several(eqx.Module):
-    """Objectives side by side, each with its own variables: vmapped, in groups of one shape."""
-
-    groups: tuple[Objective, ...]
-    members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
-
-    def __init__(self, objectives: Sequence[Objective]) -> None:
-        members = group_by_shape(objectives)
-        self.groups = tuple(stacked([objectives[i] for i in group]) for group in members)
-        self.members = tuple(map(tuple, members))
-
-    def first_memory(self, x: Variables) -> list[PyTree]:
-        return [
-            jax.vmap(lambda cost, x: cost.first_memory(x))(group, x[np.array(members)])
-            for group, members in zip(self.groups, self.members, strict=True)
-        ]
-
-    def __call__(self, x: Variables, memory: list[PyTree], phase: Phase) -> tuple[Array, list]:
-        def one(cost: Objective, x: Variables, memory: PyTree, anchor: PyTree) -> tuple:
-            return cost(x, memory, phase._replace(anchor=anchor))
-
-        values, memories = jnp.zeros(len(x)), []
-        for i, members in enumerate(map(np.array, self.members)):
-            value, kept = jax.vmap(one)(self.groups[i], x[members], memory[i], phase.anchor[i])
-            values = values.at[members].set(value)
-            memories.append(kept)
-        return values, memories
-
-
-def first_levels(scenario: Scenario, spaces: Mapping[str, Profile], name: str) -> Levels:
-    """Where to start shooting."""
-    classes = problems(scenario, spaces, MEASURES[name].optimal)
-    return each(lambda problem: survey(problem, jnp.array(_TOLERANCE)).guess, classes)
-
-
-def soft_costs(
-    scenario: Scenario, spaces: Mapping[str, Profile], name: str, guesses: Levels, phase: Phase
-) -> tuple[dict[str, Scalar], Levels]:
-    """Each class's cost with "everyone parks" as an augmented Lagrangian; exact at no softness.
-
-    The multiplier of that condition is the level itself, so the shooting solve supplies it.
-    """
-    measure, soft = MEASURES[name], phase.softness > 0
-
-    def one_class(problem: Problem, guess: Scalar, rest: Scalar) -> tuple[Scalar, Scalar]:
-        # A few more cars than there are keep rounding from tipping the final plan over a cliff.
-        cars = problem.travellers * (1 + jnp.where(soft, 1e-8, 1e-11))
-        problem = eqx.tree_at(lambda problem: problem.travellers, problem, cars)
-        fits, _, accuracy = survey(problem, jnp.array(_TOLERANCE))
-        height = jax.lax.stop_gradient(jnp.maximum(rest - problem.ends().min(), 1e-100))
-        spring = Spring(phase.softness * cars / height, rest)
-        level, found = find_level(problem, guess, accuracy, (fits | soft) & (cars > 0), spring)
-        value = measure.part(problem, level, totals(problem, level, accuracy))
-        if name == "social_cost":
-            value -= spring.give * (level - rest) ** 2 / 2
-        return value + jnp.where(found | (cars == 0), 0.0, jnp.inf), jnp.where(found, level, guess)
-
-    parts = each(one_class, problems(scenario, spaces, measure.optimal), guesses, phase.anchor)
-    costs, levels = ({name: part[i] for name, part in parts.items()} for i in range(2))
-    return costs, levels
-
-
-@eqx.filter_jit
-def _named_cost(scenario: Scenario, name: str) -> Scalar:
-    spaces = supply.spaces(scenario)
-    levels = first_levels(scenario, spaces, name)
-    exact = Phase(jnp.zeros(()), jnp.zeros(()), levels)
-    return sum(soft_costs(scenario, spaces, name, levels, exact)[0].values(), jnp.zeros(()))
-
-
-def cost_of(scenario: Scenario, objective: str | UserObjective) -> Scalar:
-    """The objective for the scenario's own supply, as `solve` gives it; inf if not all can park."""
-    scenario = scenario.replace(design=None)
-    if isinstance(objective, str):
-        return _named_cost(scenario, objective)
-    return _user_cost(scenario, objective)
-
-
-@eqx.filter_jit
-def _user_cost(scenario: Scenario, function: UserObjective) -> Scalar:
-    result = solve(scenario)
-    return jnp.where(result.status == 0, function(result), jnp.inf)
-
-
-def group_by_shape(trees: Sequence[PyTree]) -> list[list[int]]:
-    """The positions of the pytrees, grouped so that each group can be stacked."""
-    groups: dict[Any, list[int]] = {}
-    for index, tree in enumerate(trees):
-        leaves, structure = jax.tree.flatten(tree)
-        groups.setdefault((structure, *map(np.shape, leaves)), []).append(index)
-    return list(groups.values())
-
-
-def stacked(trees: list[PyTree]) -> Any:
-    """Pytrees of one shape, as one with a leading axis."""
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+    def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
+        return from_trade_offs(problem) + by_multipliers()

@@ -1,61 +1,24 @@
 """What `design` returns."""
 
-import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
 
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
-from jaxpark.model.profiles import Steps
-from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.numerics.arrays import as_array
-from jaxpark.planning.objectives import UserObjective
-from jaxpark.planning.search import Settings
-
-if TYPE_CHECKING:
-    from jaxpark.planning.comparisons import Comparison
-
-
-class Plan(eqx.Module):
-    """k(x) and θ(x) as steps."""
-
-    edges: Float[np.ndarray, " cells+1"]
-    area: Float[np.ndarray, " cells"]
-    av_share: Float[np.ndarray, " cells"]
-
-    @property
-    def supply(self) -> Supply:
-        """The plan as a scenario's supply."""
-        edges = as_array(self.edges)
-        return Supply(Steps(edges, as_array(self.area)), Steps(edges, as_array(self.av_share)))
-
-    def to_dict(self) -> dict[str, list[float]]:
-        return {name: getattr(self, name).tolist() for name in ("edges", "area", "av_share")}
+from jaxpark.errors import InputError
+from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
+from jaxpark.numerics.arrays import is_traced
+from jaxpark.planning.cases import cases_of
+from jaxpark.planning.comparisons import Comparison, compare
+from jaxpark.planning.outcome import Limiting, Outcome, Plan
+from jaxpark.planning.planner import Planner
 
 
-@dataclasses.dataclass(frozen=True)
-class Limiting:
-    """Which limits hold a plan back, and by how much the objective falls if each is eased."""
-
-    budget_binds: bool
-    budget_value: float
-    """For one more unit of money."""
-    at_max_area: np.ndarray
-    land_value: np.ndarray
-    """In each cell, for room for one more HV space."""
-    at_min_area: np.ndarray
-    release_value: np.ndarray
-    """In each cell, for one space fewer that must be kept."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
-
-
-@dataclasses.dataclass(frozen=True)
-class StagePlan:
+class StagePlan(eqx.Module):
     """What stands at one stage. `scenario` is that stage's, with the plan as its supply."""
 
     year: float
@@ -70,15 +33,15 @@ class StagePlan:
         return {name: getattr(self, name) for name in names} | {"plan": self.plan.to_dict()}
 
 
-@dataclasses.dataclass(frozen=True, repr=False)
-class BestPlan:
+class BestPlan(eqx.Module):
     """The plan that `design` found, and how good it is.
 
     With futures, `value` is the mean or CVaR over them and `infrastructure_cost` the greatest.
     With stages, `value` is the discounted sum, and the other fields describe the last stage.
+    Under `jit` or `vmap` the numbers are arrays, and are NaN where `status` is not `Status.OK`.
     """
 
-    objective: str
+    objective: str = eqx.field(static=True)
     value: float
     lower_bound: float | None
     """No plan within the same limits costs less."""
@@ -92,15 +55,45 @@ class BestPlan:
     source: Scenario
     """The scenario as it was given, with today's supply."""
     stages: tuple[StagePlan, ...]
-    _objective: str | UserObjective
-    _settings: Settings
+    _planner: Planner = eqx.field(static=True)
+    starts: int = 1
+    """How many runs of the optimiser it took."""
+    status: Status = Status.OK
+
+    @classmethod
+    def of(cls, outcome: Outcome, scenario: Scenario, planner: Planner) -> "BestPlan":
+        """The result of `planner(scenario)`."""
+        last, bound, status, stages = outcome.stages[-1], outcome.lower_bound, outcome.status, []
+        traced, rows = is_traced(outcome), scenario.get("design.stages")
+        if rows:
+            for row, case, stage in zip(rows, cases_of(scenario), outcome.stages, strict=True):
+                year, built = row.year if traced else float(row.year), stage.plan.supply
+                numbers = (year, stage.cost, stage.budget, stage.spent)
+                stages.append(StagePlan(*numbers, stage.plan, case.replace(supply=built)))
+        return cls(
+            objective=planner.objective.name,
+            value=outcome.value,
+            lower_bound=bound if planner.bound and (traced or bound > -np.inf) else None,
+            infrastructure_cost=last.spent,
+            budget=last.budget,
+            plan=last.plan,
+            limits=outcome.limits,
+            converged=outcome.converged,
+            interrupted=outcome.interrupted,
+            steps=outcome.steps,
+            source=scenario,
+            stages=tuple(stages),
+            _planner=planner,
+            starts=outcome.starts,
+            status=status if traced else Status(status),
+        )
 
     @property
     def gap(self) -> float | None:
         """The most, as a part of `value`, that any other plan could save."""
         if self.lower_bound is None:
             return None
-        return (self.value - self.lower_bound) / (abs(self.value) or 1.0)
+        return (self.value - self.lower_bound) / (abs(self.value) + (self.value == 0))
 
     @property
     def unspent(self) -> float:
@@ -118,20 +111,23 @@ class BestPlan:
         """`solve` of `scenario`."""
         return solve(self.scenario)
 
-    def compare(self) -> "Comparison":
+    def compare(self) -> Comparison:
         """The plan beside today's supply and beside simpler plans, which this designs."""
-        from jaxpark.planning.comparisons import compare  # It needs `design`, which needs us.
-
-        return compare(self)
+        if is_traced(self) or np.ndim(self.value):
+            raise InputError("compare() takes one plan. Call design outside jit and vmap for it.")
+        return compare(self._planner, self.source, float(self.value), self.plan)
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python."""
         names = "objective value lower_bound gap infrastructure_cost budget unspent converged steps"
-        values = {name: getattr(self, name) for name in names.split()}
+        values = {name: np.asarray(getattr(self, name)).tolist() for name in names.split()}
+        values["starts"] = np.asarray(self.starts).tolist()
         values |= {"plan": self.plan.to_dict(), "limits": self.limits.to_dict()}
         return values | ({"stages": [one.to_dict() for one in self.stages]} if self.stages else {})
 
     def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self.value):
+            return f"BestPlan({self.objective} = array{list(jnp.shape(self.value))})"
         gap = "no bound" if self.gap is None else f"within {self.gap:.3%} of the best"
         return (
             f"BestPlan({self.objective} = {self.value:,.6g}, {gap}, "

@@ -1,165 +1,146 @@
-"""From a scenario's design table to cells, their limits and their costs."""
+"""Discretise a scenario's design table: its cells, their limits and their costs."""
 
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.errors import JaxparkWarning
+from jaxpark.model import supply
+from jaxpark.model.design_rules import places, sampled
 from jaxpark.model.pieces import Pieces
-from jaxpark.model.profiles import Profile, as_profile
+from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.limits import Land
-from jaxpark.planning.objectives import Grid
+from jaxpark.numerics.arrays import concrete
 
-PerCell = Float[np.ndarray, " cells"]
-Areas = Float[np.ndarray, "2 cells"]
+PerCell = Float[Array, "*cases cells"]
+Areas = Float[Array, "*cases 2 cells"]
+"""Per km, in HV spaces: (1 − θ)·k, then θ·k."""
 
-_HEADROOM = 1e-10  # Kept back from a budget, so that rounding never takes a plan over it.
+A = TypeVar("A", Array, np.ndarray)
 
+SLIVER = 1e-9
+"""A limit's step that misses a cell's edge by this part of a cell or less must not bind it."""
 
-class Site(NamedTuple):
-    """One design problem in plain numbers. Areas are per km: HVs first, then AVs."""
-
-    edges: Float[np.ndarray, " cells+1"]
-    least: PerCell
-    most: PerCell
-    least_av: PerCell
-    share: PerCell | None
-    today: Areas
-    costs: Float[np.ndarray, "budgets 2 cells"]
-    budgets: Float[np.ndarray, " budgets"]
-    needs: Float[np.ndarray, "2"]
-    """The area that each class fills at an occupancy of 1."""
-
-    @property
-    def widths(self) -> PerCell:
-        return np.diff(self.edges)
-
-    @property
-    def grid(self) -> Grid:
-        """Variables of about 1, scaled so that a step treats wide and narrow cells alike."""
-        affordable = self.budgets.min() / max(self.costs.mean(), 1e-200)
-        typical = min(self.most[self.most > 0].mean(), affordable) if self.most.any() else 1.0
-        return Grid(self.edges, typical * np.sqrt(self.widths.mean() / self.widths))  # type: ignore[arg-type]
-
-    def split(self, total: PerCell, share: PerCell | float) -> Areas:
-        av = np.maximum(total * share, self.least_av)
-        return np.stack([total - av, av])
-
-    def without(self, areas: Areas, idle: np.ndarray) -> Areas:
-        """Give back the `idle` areas. Land that must be kept goes to HVs, who need no upgrade."""
-        if self.share is not None:
-            unused = (idle | (areas == 0)).all(axis=0)
-            return np.where(unused, self.split(self.least, self.share), areas)
-        av = np.where(idle[1], self.least_av, areas[1])
-        return np.stack([np.maximum(np.where(idle[0], 0.0, areas[0]), self.least - av), av])
-
-    def land(self, grid: Grid) -> Land:
-        units = np.asarray(grid.units)
-        costs = self.costs * units / (self.budgets[:, None, None] * (1 - _HEADROOM))
-        return Land(costs, self.least / units, self.most / units, self.least_av / units, self.share)  # type: ignore[arg-type]
+SAMPLES = 5
+"""The points in each piece of a cell at which a curved limit is read."""
 
 
-def site_of(scenario: Scenario, edges: np.ndarray | None = None) -> Site:
-    """The scenario's design problem, on its own cells or zones unless `edges` are given."""
-    design = scenario.design
-    if design is None or design.budget is None or design.max_area is None:
-        missing = "budget" if design is None or design.budget is None else "max_area"
-        raise InputError(
-            f"design.{missing} is missing. A design needs a [design] table with a budget, and with "
-            "a max_area, without which the best plan piles every space at the centre."
-        )
-    length, supply = float(scenario.corridor.length), scenario.supply
-    own_cells = edges is None and design.zones is None
-    if own_cells:
-        edges = np.linspace(0.0, length, design.cells + 1)
-    elif edges is None:
-        edges = zone_edges(np.asarray(design.zones), length)
-    assert edges is not None
-    profiles = (
-        design.min_area,
-        design.max_area,
-        scenario.corridor.rent,
-        supply.area,
-        supply.av_share,
-    )
-    least, most, rent, area, av_area, share = np.asarray(_by_cell(profiles, edges))
+class Grid(eqx.Module):
+    """What must be known of a design before it is traced."""
 
-    if design.hold == "area":
-        least, most = _held(area, least, most, edges)
-    if (least > most * (1 + 1e-12)).any():
-        if own_cells:
-            return site_of(scenario, _with_breaks(edges, profiles[:2]))
-        cell = np.argmax(least > most * (1 + 1e-12))
-        raise InputError(
-            f"From {edges[cell]:g} to {edges[cell + 1]:g} km no single area is both above "
-            f"design.min_area ({least[cell]:g}) and below design.max_area ({most[cell]:g}). "
-            "Split design.zones where the limits change, or widen the limits."
-        )
-    share = np.where(area > 0, av_area / np.where(area > 0, area, 1.0), share).clip(0.0, 1.0)
-    penetration, size = float(scenario.demand.av_penetration), float(scenario.av.space_size)
-    return Site(
-        edges,
-        np.minimum(least, most),
-        most,
-        least_av=np.zeros_like(most),
-        share=share if design.hold == "av_share" else None,
-        today=np.stack([area - av_area, av_area]),
-        costs=(np.stack([rent, rent + float(scenario.corridor.upgrade_cost)]) * np.diff(edges))[
-            None
-        ],
-        budgets=np.array([float(design.budget)]),
-        needs=float(scenario.demand.travellers) * np.array([1 - penetration, penetration * size]),
-    )
+    fractions: Float[np.ndarray, " cells+1"] | None
+    """The cells' edges as parts of the length, or None for zones. A cell may have no width."""
+    smooth: bool = eqx.field(static=True)
+    """Whether `design.smoothness` may be above 0."""
+
+    def edges(self, scenario: Scenario) -> Float[Array, " cells+1"]:
+        length = scenario.corridor.length
+        if self.fractions is None:
+            return zone_edges(scenario.get("design.zones"), length)
+        return self.fractions * length
 
 
-def zone_edges(zones: np.ndarray, length: float) -> np.ndarray:
-    """A user's zone edges, with the two ends put exactly at the corridor's."""
-    return np.concatenate([[0.0], zones[1:-1][zones[1:-1] < length], [length]])
-
-
-@jax.jit
-def _by_cell(values: Sequence[Any], edges: Array) -> Float[Array, "6 cells"]:
-    """The strictest limits in each cell; and its mean rent, area, AV area and share."""
-    pieces = Pieces.resolved([as_profile(one) for one in values], edges[-1], [edges[1:-1]])
-    inner, outer, count = pieces.knots[:-1], pieces.knots[1:], len(edges) - 1
-    cell = jnp.clip(jnp.searchsorted(edges, (inner + outer) / 2, side="right") - 1, 0, count - 1)
-    # A limit's edge that misses a cell's by rounding alone must not bind the whole cell.
-    real = outer - inner > 1e-9 * edges[-1] / count
-    least, most, *_ = pieces.values(pieces.all[None], jnp.linspace(inner, outer, 5))
-    least = jax.ops.segment_max(jnp.where(real, least.max(axis=0), 0.0), cell, count)
-    most = jax.ops.segment_min(jnp.where(real, most.min(axis=0), jnp.inf), cell, count)
-    sums = pieces.integrals(lambda _, __, rent, k, share: jnp.stack([rent, k, k * share, share]))
-    means = jax.ops.segment_sum(sums.T, cell, count).T / jnp.diff(edges)[None]
-    return jnp.concatenate([jnp.stack([least, most]), means])
-
-
-def _held(area: PerCell, least: PerCell, most: PerCell, edges: np.ndarray) -> tuple[PerCell, ...]:
-    outside = (area < least * (1 - 1e-9)) | (area > most * (1 + 1e-9))
-    if outside.any():
-        cell = np.argmax(outside)
-        raise InputError(
-            f'design.hold = "area" keeps {area[cell]:g} from {edges[cell]:g} to '
-            f"{edges[cell + 1]:g} km, outside the limits there, {least[cell]:g} to {most[cell]:g}. "
-            "Widen design.min_area and design.max_area, or put the cells' edges on their steps."
-        )
-    return (area.clip(least, most),) * 2
-
-
-def _with_breaks(edges: np.ndarray, limits: Sequence[Any]) -> np.ndarray:
-    length = edges[-1]
-    breaks = [np.asarray(one.breaks(length)) for one in limits if isinstance(one, Profile)]
-    merged = np.unique(np.concatenate([edges, *breaks]).clip(0.0, length))
-    merged = merged[np.append(True, np.diff(merged) > 1e-9 * length)]
+def grid_of(scenario: Scenario) -> Grid:
+    """Equal cells, split at the limits' steps if some cell could not otherwise satisfy both."""
+    table = scenario.get("design")
+    smoothness = concrete(table.smoothness)
+    smooth = smoothness is None or bool(np.asarray(smoothness) > 0)
+    if table.zones is not None:
+        return Grid(None, smooth)
+    equal = np.linspace(0.0, 1.0, table.cells + 1)
+    known = concrete((table.min_area, table.max_area, scenario.corridor.length))
+    if known is None:
+        return Grid(equal, smooth)
+    least, most, length = known[0], known[1], float(known[2])
+    split = np.unique(np.concatenate([equal, places(least) / length, places(most) / length]))
+    split = split[(split >= 0) & (split <= 1)]
+    split = split[np.append(np.diff(split) > SLIVER / table.cells, True)]
+    middles = (split[1:] + split[:-1]) / 2
+    firsts = np.searchsorted(middles, equal[:-1])
+    with jax.ensure_compile_time_eval():
+        x = length * (split[:-1] + np.diff(split) * np.array([[SLIVER], [1 - SLIVER]]))
+        low = np.maximum.reduceat(sampled(least, x).max(axis=0), firsts)
+        high = np.minimum.reduceat(sampled(most, x).min(axis=0), firsts)
+    if len(split) == len(equal) or not conflicting(low, high).any():
+        return Grid(equal, smooth)
     warnings.warn(
-        f"The {len(edges) - 1} equal cells straddle steps in design.min_area or design.max_area "
-        f"that no single area can satisfy, so they were split there, into {len(merged) - 1}.",
+        f"The {table.cells} equal cells straddle steps in design.min_area or design.max_area "
+        f"that no single area can satisfy, so they were split there, into {len(split) - 1}.",
         JaxparkWarning,
         stacklevel=2,
     )
-    return np.append(merged[:-1], length)
+    return Grid(np.append(0.0, split[1:]), smooth)
+
+
+def zone_edges(zones: Array, length: Array) -> Float[Array, " zones+1"]:
+    """A user's zone edges, with the two ends put exactly at the corridor's."""
+    inner, end = zones[1:-1], concrete(length)
+    if end is not None and (known := concrete(inner)) is not None:
+        inner = inner[: np.searchsorted(np.asarray(known), float(end))]
+    return jnp.concatenate([jnp.zeros(1), jnp.minimum(inner, length), length[None]])
+
+
+def conflicting(least: A, most: A) -> A:
+    """Where the one is above the other by more than rounding."""
+    return least > most * (1 + SLIVER)
+
+
+class Site(NamedTuple):
+    """One scenario in numbers by cell. For futures and stages, each field has a leading axis."""
+
+    min_area: PerCell
+    max_area: PerCell
+    today: Areas
+    share: PerCell
+    """Today's θ."""
+    prices: Areas
+    """What a unit of each area costs in each cell, Eq. (21)."""
+    needs: Float[Array, "*cases 2"]
+    """The land that each class fills at an occupancy of 1."""
+
+    def limits(self, hold: str | None) -> tuple[PerCell, PerCell]:
+        """The least and the most k in each cell."""
+        if hold == "area":
+            return (self.today.sum(axis=-2).clip(self.min_area, self.max_area),) * 2
+        return self.min_area.clip(None, self.max_area), self.max_area
+
+    def faults(self, hold: str | None) -> Bool[Array, "*cases cells"]:
+        """The cells in which no area is allowed."""
+        area = self.today.sum(axis=-2) if hold == "area" else self.min_area
+        return conflicting(self.min_area, area) | conflicting(area, self.max_area)
+
+
+@jax.jit
+def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
+    """The strictest limits in each cell, and the means of everything else."""
+    widths, totals = jnp.diff(edges), supply.by_zone(scenario, edges)
+    area, av_area, share = (
+        totals[name] / jnp.where(widths > 0, widths, 1.0) for name in ("area", "av_area", "share")
+    )
+    share = jnp.where(area > 0, av_area / jnp.where(area > 0, area, 1.0), share).clip(0.0, 1.0)
+    demand, rent = scenario.demand, totals["rent"]
+    avs = demand.travellers * demand.av_penetration
+    return Site(
+        *_strictest(scenario, edges),
+        today=jnp.stack([area - av_area, av_area]),
+        share=share,
+        prices=jnp.stack([rent, rent + scenario.corridor.upgrade_cost * widths]),
+        needs=jnp.stack([demand.travellers - avs, avs * scenario.av.space_size]),
+    )
+
+
+def _strictest(scenario: Scenario, edges: Array) -> tuple[PerCell, PerCell]:
+    limits = [as_profile(scenario.get(f"design.{name}")) for name in ("min_area", "max_area")]
+    pieces, widths = Pieces.resolved(limits, edges[-1], [edges[1:-1]]), jnp.diff(edges)
+    inner, outer = pieces.knots[:-1], pieces.knots[1:]
+    cell = jnp.searchsorted(edges[1:-1], (inner + outer) / 2, side="right")
+    cell = jnp.where(outer - inner > SLIVER * widths[cell], cell, len(widths))
+    least, most = pieces.values(pieces.all[None], jnp.linspace(inner, outer, SAMPLES))
+    least = jax.ops.segment_max(least.max(axis=0), cell, len(widths))
+    most = jax.ops.segment_min(most.min(axis=0), cell, len(widths))
+    return jnp.where(widths > 0, least, 0.0), jnp.where(widths > 0, most, 0.0)

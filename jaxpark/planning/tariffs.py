@@ -11,26 +11,33 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
+from jaxpark.corridor.problem import problems
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
-from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.errors import ComputationError, InputError, JaxparkWarning
 from jaxpark.model import supply
-from jaxpark.model.pieces import Pieces
-from jaxpark.model.profiles import Profile, Steps
+from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario, Tariff
 from jaxpark.numerics.arrays import Scalar
-from jaxpark.planning.design import checked
-from jaxpark.planning.limits import Box, Variables
-from jaxpark.planning.loop import DEFAULT_OPTIMISER, Objective, Phase, Task
-from jaxpark.planning.objectives import Levels, first_levels, soft_costs
-from jaxpark.planning.search import Settings, Start, search
+from jaxpark.numerics.constraints import Constraints
+from jaxpark.numerics.minimise import Options, minimise
+from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Start
+from jaxpark.numerics.projections import Box, Variables
+from jaxpark.planning.design import known
+from jaxpark.planning.objectives import UnpricedCost
 from jaxpark.planning.site import zone_edges
 
-_STARTS = 8
+RANDOM_STARTS = 3
+"""A zone that nobody uses has no gradient, so the cost has many local optima."""
+
+_supply_by_zone = jax.jit(supply.by_zone)
 
 
-class TariffCost(Objective):
-    """One class's social cost in the equilibrium. The classes do not affect each other's."""
+class TariffProblem(Problem):
+    """One class's social cost in the equilibrium. The classes do not affect each other's.
+
+    Each variable is a zone's price, from 0 for the `lowest` to 1 for the `highest`.
+    """
 
     scenario: Scenario
     edges: Float[Array, " zones+1"]
@@ -38,17 +45,17 @@ class TariffCost(Objective):
     highest: Scalar
     is_av: Array
 
-    def charging(self, x: Variables) -> Scenario:
+    def initial_state(self, x: Variables) -> Scalar:
+        return jnp.array(jnp.inf)
+
+    def __call__(
+        self, x: Variables, state: Scalar, lagrangian: Lagrangian
+    ) -> tuple[Scalar, Estimate]:
         tariff = Steps(self.edges, self.lowest + (self.highest - self.lowest) * x)
-        return self.scenario.replace(tariff=Tariff(tariff, tariff))
-
-    def first_memory(self, x: Variables) -> Levels:
-        return first_levels(self.charging(x), supply.spaces(self.scenario), "unpriced_cost")
-
-    def __call__(self, x: Variables, memory: Levels, phase: Phase) -> tuple[Scalar, Levels]:
-        spaces = supply.spaces(self.scenario)
-        costs, levels = soft_costs(self.charging(x), spaces, "unpriced_cost", memory, phase)
-        return jnp.where(self.is_av, costs["av"], costs["hv"]), levels
+        charging = self.scenario.replace(tariff=Tariff(tariff, tariff))
+        hv, av = problems(charging, supply.spaces(charging), optimal=False).values()
+        cost = UnpricedCost().of_class(optax.tree.where(self.is_av, av, hv), state, lagrangian)
+        return cost.value, Estimate(cost.levels, cost.violation)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,30 +105,37 @@ def design_tariff(
     The supply is the scenario's own. Only differences between zones move anyone, so of all equally
     good tariffs this is the lowest. The options are those of `design`.
     """
-    scenario = checked(scenario)
+    scenario = known(scenario, "design_tariff")
     table = scenario.design.tariff if scenario.design else None
     if table is None:
         raise InputError("design.tariff is missing. Add [design.tariff] with zones and max_price.")
-    settings = Settings(optimiser or DEFAULT_OPTIMISER, False, max_steps, progress)
-    edges = zone_edges(np.asarray(table.zones), float(scenario.corridor.length))
+    options = Options(optimiser, max_steps, progress)
+    edges = np.asarray(zone_edges(table.zones, scenario.corridor.length))
     low, high = float(table.min_price), float(table.max_price)
     nothing = Steps(jnp.asarray(edges), jnp.zeros(len(edges) - 1))
     unpriced = solve(scenario.replace(tariff=Tariff(nothing, nothing)))
     ideal, bare = unpriced.prices(), unpriced.scenario.replace(design=None)
+    zones = len(edges) - 1
+    box = Constraints(Box(np.zeros(zones), np.ones(zones)), np.zeros((0, zones)), np.zeros(0))  # type: ignore[arg-type]
 
     prices, converged, interrupted = dict.fromkeys(("hv", "av"), nothing.values + low), True, False
     for name in prices:
         if interrupted or getattr(unpriced.optimum, name).travellers == 0:
             continue
         is_av = jnp.array(name == "av")
-        objective = TariffCost(bare, nothing.edges, table.min_price, table.max_price, is_av)
+        problem = TariffProblem(box, bare, nothing.edges, table.min_price, table.max_price, is_av)
         span = float(getattr(unpriced.optimum, name).span)
         starts = _starts(edges, span, lambda x, name=name: getattr(ideal, name)(x) / (high - low))  # type: ignore[misc]
-        task = Task(objective, Box(np.zeros((0, len(edges) - 1))), settings.optimiser)  # type: ignore[arg-type]
-        found = search(task, starts, settings)
+        found = minimise(problem, starts[0], starts[1:], options)
+        if not np.isfinite(found.best.value):
+            raise ComputationError(
+                "The social cost or its gradient is not finite under any tariff that was tried. "
+                "Check the scenario's units, and any function given for the curve."
+            )
         x = found.best.x - found.best.x.min()
         prices[name] = (low + (high - low) * x).clip(low, high)
-        converged, interrupted = converged and found.converged, found.interrupted
+        converged, interrupted = converged and bool(found.stationary), bool(found.interrupted)
+    converged = converged and not interrupted
     if not converged:
         warnings.warn(
             "The tariff has not converged: a better may exist.", JaxparkWarning, stacklevel=2
@@ -148,26 +162,18 @@ def design_tariff(
 
 
 def _starts(edges: np.ndarray, span: float, ideal: Callable[[np.ndarray], Array]) -> list[Start]:
-    """No tariff, then multiples of the ideal prices; a zone that nobody uses has no gradient."""
+    """No tariff, then multiples of the ideal prices, then those prices with seeded noise."""
     inner = np.minimum(edges[:-1], span)
     middle, lower = (
         np.asarray(ideal(x)) for x in ((inner + np.minimum(edges[1:], span)) / 2, inner)
     )
     shapes = [0 * middle, middle, middle / 2, 2 * middle, lower]
     scale = max(np.ptp(np.append(lower, middle)), 1e-3)
-    noise = np.random.default_rng(0).normal(size=(_STARTS - len(shapes), len(middle)))
+    noise = np.random.default_rng(0).normal(size=(RANDOM_STARTS, len(middle)))
     return [Start((x - x.min()).clip(0.0, 1.0)) for x in (*shapes, *(middle + scale * noise / 2))]
 
 
 def _occupancy(result: Result, name: str, edges: np.ndarray) -> np.ndarray:
     parked = -np.diff(np.asarray(getattr(result.equilibrium, name).at(edges).parked_beyond))
-    spaces = np.asarray(spaces_between(supply.spaces(result.scenario)[name], edges))
+    spaces = np.asarray(_supply_by_zone(result.scenario, edges)[name])
     return np.where(spaces > 0, parked / np.maximum(spaces, 1e-200), 0.0).clip(0.0, 1.0)
-
-
-@jax.jit
-def spaces_between(spaces: Profile, edges: Array) -> Array:
-    """How many spaces lie between each pair of edges."""
-    pieces = Pieces.resolved([spaces], edges[-1], [edges[1:-1]])
-    zone = jnp.searchsorted(edges[1:-1], (pieces.knots[1:] + pieces.knots[:-1]) / 2)
-    return jax.ops.segment_sum(pieces.integrals(lambda m: m), zone, len(edges) - 1)

@@ -22,9 +22,10 @@ from jaxpark.reports.style import (
 )
 
 if TYPE_CHECKING:
-    from jaxpark.planning.batch import Frontier
     from jaxpark.planning.comparisons import Comparison
-    from jaxpark.planning.plans import BestPlan, Plan
+    from jaxpark.planning.frontier import Frontier
+    from jaxpark.planning.outcome import Plan
+    from jaxpark.planning.plans import BestPlan
     from jaxpark.planning.tariffs import BestTariff
 
 

@@ -18,8 +18,8 @@ from jaxpark.io.rings import rings_geojson
 from jaxpark.io.scenario_file import save
 from jaxpark.io.tables import write_csv
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.batch import Frontier
 from jaxpark.planning.comparisons import Comparison
+from jaxpark.planning.frontier import Frontier
 from jaxpark.planning.plans import BestPlan
 from jaxpark.planning.tariffs import BestTariff
 from jaxpark.reports import design_plots, series

@@ -103,12 +103,14 @@ class Designs(Measure):
     part_sizes = (32, 128)
 
     def __call__(self, scenario: AnyScenario, values: Rows) -> Rows:
-        from jaxpark.planning.batch import design_many
+        from jaxpark.planning.frontier import design_each
 
-        designs = design_many([with_values(scenario, self.keys, row) for row in values])  # type: ignore[misc]
-        names = (*self.columns, "status")
-        rows = np.array([[best[name] for name in names] for best in designs], dtype=float)
-        rows[rows[:, -1] != Status.OK, :-1] = np.nan
+        rows = np.full((len(values), len(self.columns) + 1), np.nan)
+        designs = design_each([with_values(scenario, self.keys, row) for row in values])  # type: ignore[misc]
+        for row, best in zip(rows, designs, strict=True):
+            row[-1] = best if isinstance(best, Status) else best.status
+            if not isinstance(best, Status):
+                row[:-1] = [getattr(best, name) for name in self.columns]
         return rows
 
 

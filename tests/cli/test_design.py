@@ -81,7 +81,9 @@ def test_the_folder_holds_the_plan_even_if_there_can_be_no_report(tmp_path, caps
 def test_a_slack_budget_and_an_unfinished_run_say_so(capsys):
     text = run(capsys, "design", TIGHT, "--budget", 3e7).out
     assert "of a budget of 30,000,000" in text and "The budget does not bind" in text
-    printed = run(capsys, "design", TIGHT, "--max-steps", 2, "--no-bound")
+    printed = run(
+        capsys, "design", TIGHT, "--objective", "social_cost", "--max-steps", 2, "--no-bound"
+    )
     assert "NOT converged" in printed.out and "No lower bound" in printed.out
     assert "Warning: The design has not converged" in printed.err
 

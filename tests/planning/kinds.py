@@ -1,11 +1,19 @@
 """Seeded design problems of every kind, named "kind/objective/curve/seed", as a file's tables."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 
+import jaxpark
 from tests.planning.problems import problem
 from tests.planning.reference_design import least_budget
 
 CELLS = 50
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+"""The value that jaxpark 0.1.0 reached on each of these problems."""
+
+MOST_ABOVE_RELEASED = 2e-4
 
 
 def at_penetration(tables, share):
@@ -97,3 +105,13 @@ def named(name):
     tables = problem(rng, curve, "social_cost" if custom else objective, CELLS)
     tables["design"] |= KINDS[kind](rng, tables)
     return tables, hv_first if custom else None
+
+
+def designed(name):
+    """The value of the problem's best plan or tariff, and the result itself."""
+    tables, objective = named(name)
+    if "tariff" in tables["design"]:
+        best = jaxpark.design_tariff(jaxpark.Scenario(**tables))
+        return best.social_cost, best
+    best = jaxpark.design(jaxpark.Scenario(**tables), objective)
+    return best.value, best

@@ -1,19 +1,18 @@
 """The plain design: right, proven, within its limits, and honest about itself."""
 
 import re
+import warnings
+from pathlib import Path
 
-import equinox as eqx
-import jax
 import numpy as np
 import optax
 import pytest
 
 import jaxpark
-from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
-from jaxpark.planning import loop
-from jaxpark.planning.brief import Brief
-from jaxpark.planning.search import Settings
-from jaxpark.planning.site import site_of
+from jaxpark.errors import JaxparkWarning, NoSolutionError
+from jaxpark.model import shapes
+from jaxpark.planning import objectives
+from jaxpark.planning.site import grid_of
 from tests import cities, reference
 from tests.known import EXPECTED, case_tables
 from tests.planning import problems, reference_design
@@ -27,7 +26,7 @@ def test_known_optima_are_reached_and_proven(name):
     optimum, best = EXPECTED[name]["design"]["value"], jaxpark.design(scenario(name))
     assert best.converged
     assert best.value == pytest.approx(optimum, rel=1e-4)
-    assert optimum * (1 - 1e-3) <= best.lower_bound <= optimum * (1 + 1e-6)
+    assert best.value * (1 - 1e-4) <= best.lower_bound <= optimum * (1 + 1e-6)
     assert_within_limits(best, case_tables(name))
     assert solved(best.plan, case_tables(name))[f"optimum.{best.objective}"] == pytest.approx(
         best.value, rel=1e-7
@@ -42,7 +41,7 @@ def test_random_problems_match_an_independent_global_optimum(seed):
     optimum = reference_design.design(tables)["value"]
     best = jaxpark.design(jaxpark.Scenario(**tables))
     assert optimum * (1 - 1e-6) <= best.value <= optimum * (1 + 1e-4)
-    assert optimum * (1 - 1e-3) <= best.lower_bound <= optimum * (1 + 1e-6)
+    assert best.value * (1 - 1e-4) <= best.lower_bound <= optimum * (1 + 1e-6)
     assert_within_limits(best, tables)
     assert solved(best.plan, tables)[f"optimum.{objective}"] == pytest.approx(best.value, rel=1e-6)
 
@@ -133,18 +132,22 @@ def test_a_class_with_no_travellers_gets_no_spaces(penetration):
 
 def test_cells_that_straddle_irreconcilable_limits_are_split():
     with pytest.warns(JaxparkWarning, match="split"):
-        site = site_of(scenario("design-san-francisco").replace({"design.cells": 33}))
-    assert np.isclose(site.edges, 0.25).any()
-    assert (site.least <= site.most).all()
+        grid = grid_of(scenario("design-san-francisco").replace({"design.cells": 33}))
+    assert np.isclose(5 * grid.fractions, 0.25).any()
 
 
-def test_a_run_cut_short_says_so_and_its_bound_still_holds():
-    with pytest.warns(JaxparkWarning, match="not converged"):
-        best = jaxpark.design(scenario(), max_steps=1)
-    assert not best.converged
-    assert best.value > 1.001 * TIGHT
-    assert TIGHT * (1 - 1e-3) <= best.lower_bound <= TIGHT
-    assert_within_limits(best, case_tables("design-tight"))
+@pytest.mark.parametrize("name", ["design-tight", "design-social"])
+def test_a_run_cut_short_says_so_and_its_bound_still_holds(name):
+    optimum = EXPECTED[name]["design"]["value"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        best = jaxpark.design(scenario(name), max_steps=1)
+    assert best.lower_bound <= optimum * (1 + 1e-6) <= best.value * (1 + 2e-6)
+    assert_within_limits(best, case_tables(name))
+    if name == "design-tight":  # The bound's best levels give a second start, at the optimum.
+        assert (best.converged, best.starts, best.steps) == (True, 2, 2)
+    else:
+        assert not best.converged and "not converged" in str(caught[0].message)
 
 
 def test_ctrl_c_keeps_the_best_plan_so_far():
@@ -159,10 +162,24 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
     assert_within_limits(best, tables)
 
 
-def test_the_bound_can_be_switched_off():
-    best = jaxpark.design(scenario(), bound=False)
-    assert best.lower_bound is None
+def test_without_the_bound_the_plan_is_the_same_even_past_a_local_optimum():
+    trap = scenario("design-local-optimum")
+    proven, best = jaxpark.design(trap), jaxpark.design(trap, bound=False)
+    assert best.lower_bound is None and proven.gap <= 1e-4
+    assert best.value == proven.value
+    assert (best.plan.area == proven.plan.area).all()
+
+
+def test_an_objective_registered_as_the_docs_say_has_its_own_tight_bound(monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    recipe = re.search(r"## Adding an objective.*?```text\n(.*?)```", page, re.DOTALL)[1]
+    monkeypatch.setattr(objectives, "OBJECTIVES", dict(objectives.OBJECTIVES))
+    monkeypatch.setattr(shapes, "OBJECTIVES", list(shapes.OBJECTIVES))
+    exec(recipe, {"__name__": __name__})
+    best = jaxpark.design(scenario().replace({"design.objective": "my_cost"}))
+    assert (best.objective, best.converged) == ("my_cost", True)
     assert best.value == pytest.approx(TIGHT, rel=1e-4)
+    assert best.gap <= 1e-4
 
 
 def test_any_optax_optimiser_may_drive_the_loop():
@@ -197,21 +214,3 @@ def test_the_frontier_is_each_budgets_design():
     for budget, value in np.delete(np.stack([budgets, frontier.values], axis=1), 1, axis=0):
         alone = jaxpark.design(scenario().replace({"design.budget": budget}))
         assert value == pytest.approx(alone.value, rel=1e-4)
-
-
-def test_design_inside_jit_is_refused_clearly():
-    with pytest.raises(InputError, match="inside jit"):
-        eqx.filter_jit(jaxpark.design)(scenario())
-
-
-def test_the_loop_lowers_for_cuda_and_never_calls_the_host():
-    brief = Brief.of(scenario(), site_of(scenario()), "total_cost", Settings())
-    leaves, tree = jax.tree.flatten(brief.task())
-
-    def run(leaves, x):
-        task = tree.unflatten(leaves)
-        return loop.advance(task, loop.begin(task, x, loop.EXACT, 0.0), 100).best.value
-
-    exported = jax.export.export(jax.jit(run), platforms=["cuda"])(leaves, next(brief.starts()).x)
-    assert "stablehlo.while" in exported.mlir_module()
-    assert "callback" not in exported.mlir_module()

@@ -7,6 +7,7 @@ import jaxpark
 from jaxpark.errors import InputError, NoSolutionError
 from tests import reference
 from tests.known import EXPECTED, case_tables
+from tests.planning import convex_reference, kinds
 from tests.planning.plans import assert_within_limits, scenario, solved
 
 TABLES = case_tables("design-tight")
@@ -89,7 +90,7 @@ def test_one_future_or_one_stage_is_the_plain_design():
     for change in ({"design.futures": futures((2, 0.4))}, {"design.stages": stages((6e6, 0.4))}):
         best = jaxpark.design(scenario().replace(change))
         assert best.value == pytest.approx(FREE, rel=1e-4)
-        assert best.lower_bound == pytest.approx(FREE, rel=1e-3)
+        assert best.lower_bound == pytest.approx(FREE, rel=1e-4)
 
 
 def test_one_plan_serves_every_future():
@@ -133,6 +134,8 @@ def test_stages_never_demolish_and_beat_planning_each_alone():
     av_area = area * [stage.plan.av_share for stage in best.stages]
     assert (np.diff(area, axis=0) >= 0).all()
     assert (np.diff(av_area, axis=0) >= -1e-9).all()
+    built = np.stack([area - av_area, av_area])
+    assert not ((built > 0) & (built < 1)).any(), "a stray area of under one space per km"
     results = [solved(stage.plan, at(e)) for stage, (_, e) in zip(best.stages, rows, strict=True)]
     assert all(one["infrastructure_cost"] <= b for one, (b, _) in zip(results, rows, strict=True))
     costs = [one["optimum.total_cost"] for one in results]
@@ -143,3 +146,52 @@ def test_stages_never_demolish_and_beat_planning_each_alone():
 def test_a_stage_that_cannot_park_everyone_is_named():
     with pytest.raises(NoSolutionError, match=r"design\.stages\.1\.budget"):
         jaxpark.design(scenario().replace({"design.stages": stages((6e6, 0.2), (1e3, 0.4))}))
+
+
+SOCIAL = {
+    "zones": {"zones": [0, 0.3, 0.6, 1.5, 5]},
+    "mean": {"futures": futures((1, 0.2), (2, 0.4), (1, 0.7))},
+    "cvar": {"futures": futures((1, 0.2), (2, 0.4), (1, 0.7)), "cvar": 0.6},
+    "tied": {"futures": futures((1, 0.3), (2, 0.4), (1, 0.5)), "cvar": 0.9, "budget": 2.6e6},
+    "stages": {"stages": stages((3.5e6, 0.3), (4e6, 0.4), (5e6, 0.7)), "discount_rate": 0.02},
+}
+
+
+@pytest.mark.parametrize("kind", SOCIAL)
+def test_the_least_social_cost_is_proven_and_agrees_with_a_conic_solver(kind):
+    design = TABLES["design"] | {"objective": "social_cost", "cells": 20, "min_area": 1000.0}
+    tables = TABLES | {"design": design | SOCIAL[kind]}
+    best, optimum = jaxpark.design(jaxpark.Scenario(**tables)), convex_reference.least(tables)
+    assert best.converged and best.gap <= 1e-4
+    assert best.value == pytest.approx(optimum, rel=1e-4)
+    assert best.lower_bound <= optimum * (1 + convex_reference.ERROR)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("cvar", ["design.budget", "design.cvar", "design.futures.2.demand.av_penetration"]),
+        ("stages", ["design.stages.0.budget", "design.max_area", "design.min_area"]),
+    ],
+)
+def test_futures_and_stages_have_elasticities(kind, keys):
+    design = TABLES["design"] | {"objective": "social_cost", "cells": 20, "min_area": 1000.0}
+    plain = jaxpark.Scenario(**TABLES | {"design": design | SOCIAL[kind]})
+    ranked = jaxpark.elasticities(jaxpark.design(plain))
+
+    def value(key, factor):
+        if key.endswith("penetration"):
+            rows = futures((1, 0.2), (2, 0.4), (1, 0.7 * factor))
+            return jaxpark.design(plain.replace({"design.futures": rows})).value
+        return jaxpark.design(plain.replace({key: plain.get(key) * factor})).value
+
+    for key in ["demand.travellers", *keys]:
+        slope = np.log(value(key, 1.01) / value(key, 1 / 1.01)) / np.log(1.01**2)
+        assert ranked[key] == pytest.approx(slope, rel=0.03, abs=2e-4), key
+
+
+# Each has a local optimum that the first run ends at. The benchmarks run all of `RELEASED`.
+@pytest.mark.parametrize("name", ["mean/1", "mean/2", "cvar/1", "cvar/4", "cvar/5"])
+def test_no_plan_costs_more_than_the_released_one(name):
+    name = name.replace("/", "/total_cost/piecewise/")
+    assert kinds.designed(name)[0] <= kinds.RELEASED[name] * (1 + kinds.MOST_ABOVE_RELEASED)

@@ -11,8 +11,10 @@ from jaxpark import plots
 from jaxpark.cli.plan_text import plan_text
 from jaxpark.io.plans import stretches
 from jaxpark.planning.comparisons import Alternative, Comparison, FutureOutcome
-from jaxpark.planning.plans import BestPlan, Limiting, Plan, StagePlan
-from jaxpark.planning.search import Settings
+from jaxpark.planning.objectives import TotalCost
+from jaxpark.planning.outcome import Limiting, Plan
+from jaxpark.planning.planner import Planner
+from jaxpark.planning.plans import BestPlan, StagePlan
 from jaxpark.reports.folder import Folder
 from jaxpark.reports.style import new_figure
 from tests.known import CASES
@@ -27,7 +29,7 @@ def best_of(plan=PLAN, **changes):
     source = jaxpark.load(CASES / "design-tight.toml").replace(changes)
     limits = Limiting(True, 0.004, CELL < 10, np.where(CELL < 10, 0.5, 0.0), CELL < 0, 0.0 * CELL)
     fields = (5.9e6, 6e6, plan, limits, True, False, 65, source, ())
-    return BestPlan("total_cost", 40_000.0, 39_000.0, *fields, "total_cost", Settings())
+    return BestPlan("total_cost", 40_000.0, 39_000.0, *fields, Planner(TotalCost()))
 
 
 def staged():

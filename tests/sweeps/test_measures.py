@@ -39,5 +39,5 @@ def test_designs_reach_the_optimum_for_each_budget(tmp_path):
         problem["design"]["budget"] = budget
         best = reference_design.design(problem)["value"]
         assert row.value == pytest.approx(best, rel=1e-4)
-        assert 0.999 * best <= row.lower_bound <= best * (1 + 1e-9)
+        assert 0.9999 * row.value <= row.lower_bound <= best * (1 + 1e-9)
         assert row.infrastructure_cost <= budget and row.converged == 1

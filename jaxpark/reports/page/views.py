@@ -13,7 +13,7 @@ from jaxpark.io import zones
 from jaxpark.model.profiles import Constant, Steps, as_profile
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.numerics.arrays import as_array
-from jaxpark.planning.objectives import MEASURES
+from jaxpark.planning.objectives import OBJECTIVES
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 
@@ -57,7 +57,7 @@ class Views:
             today = solve(source)
         except (NoSolutionError, ComputationError) as error:
             failed = isinstance(error, ComputationError)
-        optimal = best.objective in MEASURES and MEASURES[best.objective].optimal
+        optimal = best.objective in OBJECTIVES and OBJECTIVES[best.objective].optimal
         regime = "optimum" if optimal else "equilibrium"
         before = View("Today", source, getattr(today, regime, None))
         after = View("The plan", scenario, getattr(result, regime))

@@ -1,0 +1,62 @@
+"""Check the planner on seeded problems: python -m benchmarks.seeded_designs [plain|kinds] [TEXT]
+
+`plain` is 400 random problems, each of which must be proven within 0.01% by its bound. `kinds` is
+plans of every kind, none of which may cost over 0.02% more than jaxpark 0.1.0's. TEXT keeps the
+problems whose names contain it. The exit status is 1 if any falls short.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator
+
+import jaxpark
+from jaxpark.cli import runtime
+from jaxpark.errors import JaxparkWarning
+from jaxpark.numerics.problem import PROVEN
+from tests import cities
+from tests.planning import kinds, problems
+
+COUNT = 400
+
+
+def plain(text: str) -> Iterator[tuple[str, float]]:
+    """Each problem's gap. Those of one shape come together, and are compiled once."""
+    for seed in sorted(range(COUNT), key=lambda seed: (seed % 6, seed % 24)):
+        objective = ("total_cost", "social_cost")[seed % 2]
+        if text in (name := f"{objective}/{cities.CURVES[seed % 3]}/{seed}"):
+            best = jaxpark.design(jaxpark.Scenario(**problems.seeded(seed)))
+            print(
+                f"{name}: gap {best.gap:.4%}, {best.steps} steps, {best.starts} starts", flush=True
+            )
+            yield name, best.gap
+
+
+def released(text: str) -> Iterator[tuple[str, float]]:
+    """By what part each plan costs more than the released one."""
+    for name, before in kinds.RELEASED.items():
+        if text in name:
+            value, best = kinds.designed(name)
+            remark = "" if best.converged else ", not converged"
+            print(f"{name}: {value / before - 1:+.4%}{remark}", flush=True)
+            yield name, value / before - 1
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("which", choices=["plain", "kinds"], nargs="?", default="plain")
+    parser.add_argument("text", nargs="?", default="")
+    args = parser.parse_args()
+    runtime.configure()
+    warnings.simplefilter("ignore", JaxparkWarning)
+    check, limit = (
+        (plain, PROVEN) if args.which == "plain" else (released, kinds.MOST_ABOVE_RELEASED)
+    )
+    errors = dict(check(args.text))
+    short = [name for name, error in errors.items() if not error <= limit]
+    print(f"{len(errors) - len(short)} of {len(errors)} are within {limit:.2%}.", *short)
+    return int(bool(short) or not errors)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,93 @@
+"""From a scenario to its design problem, and to a plain plan that parks everyone."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
+from jaxpark.numerics.batching import Grouped
+from jaxpark.numerics.roots import reciprocal_or_zero
+from jaxpark.planning.cases import Weights, cases_of
+from jaxpark.planning.land import Land, Uses
+from jaxpark.planning.problem import DesignProblem, Objective
+from jaxpark.planning.requirements import TRIES, Requirements
+from jaxpark.planning.site import Areas, Grid, Site, conflicting, site_of
+
+ROOMS = np.geomspace(0.5, 1e-9, TRIES)
+"""The spare spaces for each car that a plain plan tries for. Below the last, not everyone parks."""
+
+
+class Discretised(NamedTuple):
+    problem: DesignProblem
+    sites: Site
+    """Of each case."""
+    budgets: Float[Array, " cases"]
+    status: Int[Array, ""]
+    """Whether the limits allow any plan, if the budget is no object."""
+
+
+@jax.jit
+def discretise(
+    scenario: Scenario, objective: Objective, grid: Grid, standing: Areas | None = None
+) -> Discretised:
+    """The scenario's design problem. The `standing` areas must be kept."""
+    table, edges, cases = scenario.get("design"), grid.edges(scenario), cases_of(scenario)
+    sites = Grouped(cases).map(lambda case: site_of(case, edges))
+    amounts = jnp.stack([case.get("design.budget") for case in cases])
+    shares = sites.prices / amounts[:, None, None]
+    if not any(key.startswith("corridor") for row in table.futures for key in row.changes):
+        shares = shares[: len(table.stages) or 1]
+
+    stages = len(table.stages) or 1
+    least, most = (limit[:stages] for limit in sites.limits(table.hold))
+    share = sites.share[:stages] if table.hold == "av_share" else None
+    land = Land(
+        least=least if standing is None else standing.sum(axis=0)[None].clip(least, most),
+        most=most,
+        units=jax.lax.stop_gradient(_units(edges, most[0], shares[0])),
+        share=share,
+        standing_av=None if standing is None or share is not None else standing[1],
+        held_area=table.hold == "area",
+    )
+    requirements = Requirements(land, shares, sites.needs)
+    problem = DesignProblem(
+        constraints=requirements.affordable,
+        objective=objective,
+        scenarios=Grouped([objective.essentials(case) for case in cases]),
+        weights=Weights.of(scenario),
+        edges=edges,
+        requirements=requirements,
+        smoothness=table.smoothness if grid.smooth else None,
+    )
+    held = least if share is None else share
+    status = jnp.where(conflicting(held[:-1], held[1:]).any(), Status.NO_SOLUTION, Status.OK)
+    status = jnp.where(sites.faults(table.hold)[:stages].any(), Status.INVALID_INPUT, status)
+    return Discretised(problem, sites, amounts, status)
+
+
+def _units(edges: Array, most: Array, shares: Areas) -> Float[Array, " cells"]:
+    """Make the variables about 1, and a step treat wide and narrow cells alike."""
+    widths, real = jnp.diff(edges), jnp.diff(edges) > 0
+    affordable = 1 / shares.mean(where=real)
+    typical = jnp.minimum(jnp.where(most.any(), most.mean(where=most > 0), 1.0), affordable)
+    return typical * jnp.sqrt(jnp.where(real, widths.mean(where=real) / widths, 1.0))
+
+
+def plain_plan(requirements: Requirements, edges: Array) -> Uses:
+    """An even plan, moved just enough to be affordable and to park everyone with room to spare.
+
+    It is NaN if no plan within the budgets parks everyone, Eq. (20).
+    """
+    return requirements.nearest_plan(*_even_plan(requirements, edges))
+
+
+@jax.jit
+def _even_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
+    needs, land = requirements.needs[:, :, None], requirements.land
+    capacity = jnp.diff(edges) * reciprocal_or_zero(needs)
+    mix = jnp.broadcast_to(needs.sum(axis=0) / needs.sum(), (len(land.least), *capacity.shape[1:]))
+    return land.per_use(mix) / land.units, capacity / (1 + ROOMS[:, None, None, None])

@@ -1,0 +1,151 @@
+"""From the optimiser's solution to a plan, what it spends, and what holds it back."""
+
+import dataclasses
+from typing import Any, NamedTuple, TypeAlias
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxpark.model.profiles import Steps
+from jaxpark.model.scenario import Supply
+from jaxpark.model.status import Status
+from jaxpark.numerics.arrays import Scalar, as_array
+from jaxpark.numerics.problem import Multipliers, Solution
+from jaxpark.planning.discretise import Discretised
+from jaxpark.planning.problem import DesignProblem
+
+Reported: TypeAlias = Any
+"""A Python number or a NumPy array; under a JAX transformation, a JAX array."""
+
+ROUNDING = 1e-14
+"""An area or a share this near to its limit is reported as the limit itself."""
+
+SPENT = 1 - 1e-6
+"""A budget binds if this much of it is spent."""
+
+
+class Plan(eqx.Module):
+    """k(x) and θ(x) as steps."""
+
+    edges: Float[np.ndarray, " cells+1"]
+    area: Float[np.ndarray, " cells"]
+    av_share: Float[np.ndarray, " cells"]
+
+    @property
+    def supply(self) -> Supply:
+        """The plan as a scenario's supply."""
+        edges = as_array(self.edges)
+        return Supply(Steps(edges, as_array(self.area)), Steps(edges, as_array(self.av_share)))
+
+    def to_dict(self) -> dict[str, list[float]]:
+        return {name: getattr(self, name).tolist() for name in ("edges", "area", "av_share")}
+
+
+class Limiting(eqx.Module):
+    """Which limits hold a plan back, and by how much the objective falls if each is eased."""
+
+    budget_binds: Reported
+    budget_value: Reported
+    """For one more unit of money."""
+    at_max_area: Reported
+    land_value: Reported
+    """In each cell, for room for one more HV space."""
+    at_min_area: Reported
+    release_value: Reported
+    """In each cell, for one space fewer that must be kept."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+
+
+class Stage(NamedTuple):
+    """What stands at one stage. A plan without stages has one."""
+
+    plan: Plan
+    cost: Reported
+    spent: Reported
+    budget: Reported
+
+
+class Outcome(NamedTuple):
+    """A design's numbers. They are NaN unless the status is `OK`."""
+
+    value: Reported
+    lower_bound: Reported
+    stages: tuple[Stage, ...]
+    limits: Limiting
+    converged: Reported
+    interrupted: Reported
+    steps: Reported
+    starts: Reported
+    status: Reported
+
+
+@jax.jit
+def outcome_of(ready: Discretised, found: Solution, status: Int[Array, ""]) -> Outcome:
+    """The best iterate, less the areas that nobody uses."""
+    problem, land, state = ready.problem, ready.problem.land, found.best.state
+    areas = land.without(land.areas(found.best.x), state.idle)
+    spent = (ready.sites.prices * areas).sum(axis=(1, 2)).reshape(len(areas), -1).max(axis=1)
+
+    area = areas.sum(axis=1)
+    share = areas[:, 1] / jnp.where(area > 0, area, 1.0)
+    share = jnp.where(share > 1 - ROUNDING, 1.0, jnp.where(share < ROUNDING, 0.0, share))
+    share = share if land.share is None else land.share
+    area = jnp.where(area > land.most * (1 - ROUNDING), land.most, area)
+    area = jnp.where(area < land.least + ROUNDING * land.most, land.least, area)
+
+    failed = (status == Status.OK) & ~jnp.isfinite(found.best.value)
+    status = jnp.where(failed, Status.FAILED, status).astype(jnp.int32)
+    plans = [Plan(problem.edges, *row) for row in zip(area, share, strict=True)]  # type: ignore[arg-type]
+    local = found.stationary & ~jnp.asarray(problem.objective.tight(problem))
+    outcome = Outcome(
+        value=problem.weights(state.costs),
+        lower_bound=found.lower_bound,
+        stages=tuple(map(Stage, plans, state.costs, spent, ready.budgets)),
+        limits=_limiting(problem, found.multipliers, areas, area, ready.budgets[-1]),
+        converged=(found.proven | local) & ~found.interrupted,
+        interrupted=found.interrupted,
+        steps=found.steps,
+        starts=found.starts,
+        status=status,
+    )
+    return jax.tree.map(lambda leaf: _blanked(leaf, status == Status.OK), outcome)
+
+
+def _limiting(
+    problem: DesignProblem, multipliers: Multipliers, areas: Array, area: Array, budget: Scalar
+) -> Limiting:
+    """Each limit's value is the derivative of the Lagrangian in it."""
+    land, widths = problem.land, jnp.diff(problem.edges)
+    binds = (problem.requirements.budget_shares * areas).sum(axis=(1, 2)) > SPENT
+    prices = jnp.where(binds, multipliers.prices, 0.0)
+    reduced = multipliers.at.gradient + problem.constraints.penalty_gradient(prices)
+
+    def least_cost(least: Array, most: Array) -> Scalar:
+        domain = dataclasses.replace(land, least=least, most=most).domain
+        return (reduced * domain.minimise_linear(reduced)).sum()
+
+    by_least, by_most = (
+        one.sum(axis=0) for one in jax.grad(least_cost, (0, 1))(land.least, land.most)
+    )
+    at_max = (area[-1] >= land.most[-1]) & (by_most < 0) & (widths > 0)
+    at_min = (area[0] <= land.least[0]) & (land.least[0] > 0) & (by_least > 0)
+    budget_value = (prices[-1] if len(area) > 1 else prices.sum()) / budget
+    return Limiting(
+        budget_binds=budget_value > 0,
+        budget_value=budget_value,
+        at_max_area=at_max,
+        land_value=jnp.where(at_max, -by_most / widths, 0.0),
+        at_min_area=at_min,
+        release_value=jnp.where(at_min, by_least / widths, 0.0),
+    )
+
+
+def _blanked(leaf: Array, sound: Bool[Array, ""]) -> Array:
+    if leaf.dtype == bool:
+        return leaf & sound
+    return jnp.where(sound, leaf, jnp.nan) if eqx.is_inexact_array(leaf) else leaf

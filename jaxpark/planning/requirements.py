@@ -1,0 +1,76 @@
+"""What every plan must do: keep to the land and the budgets, and park everyone."""
+
+import dataclasses
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxpark.numerics.constraints import OVERSPEND, Constraints
+from jaxpark.planning.land import Land, Uses
+from jaxpark.planning.site import Areas
+
+HEADROOM = 2 * OVERSPEND
+"""Kept back from a budget, and added to the cars, so that rounding never breaks either."""
+
+TRIES = 12
+"""The length of every list that `nearest_plan` takes, so that it is compiled once."""
+
+
+class Requirements(eqx.Module):
+    """All of them are linear in the variables, once the occupancy is given."""
+
+    land: Land
+    budget_shares: Float[Array, "budgets 2 cells"]
+    """The part of a budget that a unit of area takes. Futures with one rent share one budget."""
+    needs: Float[Array, "cases 2"]
+    """The land that each class fills at an occupancy of 1."""
+
+    @property
+    def affordable(self) -> Constraints:
+        """The limits on area, and the budgets."""
+        shares = self.budget_shares
+        rows = self.land.per_use(self._stages(len(shares))[..., None, None] * shares[:, None])
+        return Constraints(self.land.domain, rows, jnp.full(len(shares), 1 - HEADROOM))
+
+    def parking_everyone(self, parked: Areas) -> Constraints:
+        """Those, and that all can park, given the part of each class that a unit of area parks."""
+        wanted = jnp.where(self.needs.ravel() > 0, 1 + HEADROOM, 0.0)
+        return self.affordable.and_at_least(self.row_for_each_class(parked), wanted)
+
+    def row_for_each_class(self, per_area: Areas) -> Float[Array, "rows uses cells"]:
+        """From so much for a unit of each class's area in each case, to that for each variable."""
+        own = self._stages(len(per_area))[:, None, :, None, None] * jnp.eye(2)[:, None, :, None]
+        rows = self.land.per_use(own * per_area[:, None, None])
+        return rows.reshape(-1, *rows.shape[2:])
+
+    @jax.jit
+    def nearest_plan(self, x: Uses, parked: Float[Array, "tries cases 2 cells"]) -> Uses:
+        """The plan nearest to `x` under the first of `parked` that allows any; NaN if none does."""
+
+        def attempt(state: tuple[Uses, Array, Array]) -> tuple[Uses, Array, Array]:
+            constraints = self.parking_everyone(parked[state[2]])
+            plan = constraints.project(x).x
+            return plan, constraints.hold_at(plan), state[2] + 1
+
+        plan, found, _ = jax.lax.while_loop(
+            lambda state: ~state[1] & (state[2] < len(parked)),
+            attempt,
+            (x, jnp.array(False), jnp.array(0)),
+        )
+        return jnp.where(found, plan, jnp.nan)
+
+    def alone(self, case: Int[Array, ""] | int) -> "Requirements":
+        """Those of one future or stage, had the plan been made for it alone."""
+
+        def own(values: Array) -> Array:
+            return values[jnp.minimum(case, len(values) - 1)][None]
+
+        by_stage = {name: getattr(self.land, name) for name in ("least", "most", "share")}
+        land = dataclasses.replace(self.land, **jax.tree.map(own, by_stage))
+        return Requirements(land, own(self.budget_shares), own(self.needs))
+
+    def _stages(self, count: int) -> Float[Array, "count stages"]:
+        """The stage that each of `count` cases applies to: its own, or the only one."""
+        return jnp.eye(count) if len(self.land.least) > 1 else jnp.ones((count, 1))

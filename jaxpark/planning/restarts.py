@@ -1,0 +1,108 @@
+"""Where to start again when the best plan so far is not proven. Objectives choose among these."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxpark.corridor.bounds import Bound, parked, total_cost_bound
+from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.arrays import Scalar, is_traced
+from jaxpark.numerics.minimise import Options, Restart
+from jaxpark.numerics.problem import Solution, Start
+from jaxpark.planning.land import Uses
+from jaxpark.planning.problem import EXACT_STEPS, DesignProblem, Objective, PerClass
+from jaxpark.planning.requirements import TRIES
+
+SLACKS = (3e-2, 1e-3)
+"""The first slack of each run by the method of multipliers. A large one smooths over more kinks,
+and a small one keeps nearer to the plan that it starts from."""
+
+LEVEL_MARGINS = np.geomspace(2e-6, 2e-3, TRIES)
+"""The bound's best levels are only just feasible, so they are raised by these parts in turn."""
+
+INFLATIONS = 0.01 * 2.0 ** np.arange(TRIES)
+DIRECTIONS = np.array([[1.0, 1.0], [1.0, 0.05], [0.05, 1.0]])
+"""No one plan reaches each case's own best levels. They are raised by these parts in turn: for both
+classes alike, then mostly for the HVs, then mostly for the AVs."""
+
+TRADE_OFFS = np.array([0.25, -0.25, 0.75, -0.75])
+RAISES = np.linspace(-1 / 3, 1.0, TRIES)
+"""The logarithm of a factor that multiplies the HVs' levels and divides the AVs'. Both are then
+raised by these multiples of its size in turn. At the last, the best plan so far is feasible."""
+
+
+def by_multipliers() -> list[Restart]:
+    """Go on from the best plan with an augmented Lagrangian, which has no kinks to stall at."""
+    return [lambda found, slack=slack: Start(found.best.x, slack) for slack in SLACKS]  # type: ignore[misc]
+
+
+def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> list[Restart]:
+    """The best plan and the bound of a `lower` objective, with no penalty on roughness."""
+
+    def restart(_: Solution) -> Start:
+        easier = dataclasses.replace(problem, objective=lower, smoothness=None)
+        found = easier.minimise(plain, Options())
+        if not is_traced(found) and found.interrupted:
+            raise KeyboardInterrupt
+        return Start(found.best.x, lower_bound=found.lower_bound, max_steps=EXACT_STEPS)
+
+    return [restart]
+
+
+def from_best_levels(problem: DesignProblem) -> list[Restart]:
+    """The bound on the total cost, and plans at or near the best levels that it finds."""
+    count = 1 if problem.cases == 1 else len(DIRECTIONS)
+
+    def restart(found: Solution) -> Start:
+        bound, parts = _best_levels(problem, found)
+        x = problem.requirements.nearest_plan(found.best.x, parts)
+        return Start(x, lower_bound=bound, max_steps=EXACT_STEPS)
+
+    return [restart] * count
+
+
+def from_trade_offs(problem: DesignProblem) -> list[Restart]:
+    """Plans that give one class lower levels than the best plan does, at the other's expense."""
+
+    def restart(found: Solution) -> Start:
+        x = problem.requirements.nearest_plan(found.best.x, _traded_levels(problem, found))
+        return Start(x, max_steps=EXACT_STEPS)
+
+    return [restart] * len(TRADE_OFFS)
+
+
+@jax.jit
+def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array]:
+    def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
+        alone = problem.requirements.alone(case)
+        return total_cost_bound(
+            scenario, problem.edges, lambda parts: alone.parking_everyone(parts[None]), levels
+        )
+
+    # No plan does better in a future, or at a stage, than the one made for that alone.
+    bounds = problem.scenarios.map(bound, jnp.arange(problem.cases), found.best.state.levels)
+    raised = INFLATIONS[:, None] * _in_turn(DIRECTIONS, found)
+    raised = LEVEL_MARGINS[:, None] if problem.cases == 1 else raised
+    return problem.weights(bounds.value), _parked(problem, bounds.levels * (1 + raised[:, None]))
+
+
+@jax.jit
+def _traded_levels(problem: DesignProblem, found: Solution) -> Array:
+    trade = _in_turn(TRADE_OFFS, found)
+    factors = jnp.exp(trade * np.array([1.0, -1.0]) + abs(trade) * RAISES[:, None])
+    return _parked(problem, found.best.state.levels * factors[:, None])
+
+
+def _in_turn(choices: np.ndarray, found: Solution) -> Array:
+    """Consecutive runs take each choice once, so that one compiled restart serves them all."""
+    return jnp.asarray(choices)[(found.starts - 1) % len(choices)]
+
+
+def _parked(problem: DesignProblem, levels: Float[Array, "tries cases 2"]) -> Array:
+    def at(levels: PerClass) -> Array:
+        return problem.scenarios.map(lambda case, own: parked(case, problem.edges, own), levels)
+
+    return jax.vmap(at)(levels)
