@@ -30,6 +30,8 @@ _HOMES = {
     "MapScenario": "model.map_scenario",
     "Status": "model.status",
     "solve": "solving",
+    "apply_changes": "model.changes",
+    "compare": "city.comparison",
     "sweep": "sweeps.run",
     "read_sweep": "sweeps.stored",
     "plot_sweep": "reports.sweep_plots",
@@ -43,11 +45,13 @@ __all__ = sorted(_HOMES | _MODULES)
 
 if TYPE_CHECKING:
     from jaxpark.calibration.calibrate import calibrate as calibrate
+    from jaxpark.city.comparison import compare as compare
     from jaxpark.corridor import closed_forms as closed_forms
     from jaxpark.errors import JaxparkError as JaxparkError
     from jaxpark.inventory.read import read_inventory as read_inventory
     from jaxpark.io.scenario_file import load as load
     from jaxpark.io.scenario_file import save as save
+    from jaxpark.model.changes import apply_changes as apply_changes
     from jaxpark.model.curves import Binomial as Binomial
     from jaxpark.model.curves import Exponential as Exponential
     from jaxpark.model.curves import Piecewise as Piecewise

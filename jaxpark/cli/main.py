@@ -25,6 +25,7 @@ COMMANDS = [
     "inventory",
     "calibrate",
     "solve",
+    "compare",
     "design",
     "frontier",
     "tariff",

@@ -4,16 +4,13 @@ import argparse
 
 import numpy as np
 
+from jaxpark.city.outcome import CROWDED
 from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.solve import solve_map
 from jaxpark.cli.printing import figure, note_written, print_json, printable, table
 from jaxpark.cli.waiting import waiting
 from jaxpark.io.map_results import map_document
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.reports.map_folder import MapFolder
-
-CROWDED = 0.85
-"""The occupancy above which parking practice calls a street crowded."""
 
 _BY_CLASS = {
     "travellers": "Travellers",
@@ -31,8 +28,11 @@ def run(args: argparse.Namespace, scenario: MapScenario) -> None:
         result = solve_map(scenario)
         document = map_document(result.to_dict(), scenario)
     if args.out is not None:
-        folder = MapFolder(args.out, args.scenario, scenario)
-        note_written(folder.write_result(document, result), args.out)
+        from jaxpark.reports.map_folder import MapFolder
+
+        with waiting("Writing"):
+            names = MapFolder(args.out, args.scenario, scenario).write_result(document, result)
+        note_written(names, args.out)
     if args.json:
         print_json(document)
     else:

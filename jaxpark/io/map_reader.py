@@ -44,14 +44,14 @@ def read_map(document: Table, folder: Path) -> MapScenario:
             if TABLE_OF.get(last.rpartition(".")[2]) == name
             for column in [table[last]]
         }
-        city[name] = _locations(_path(folder, f"city.{name}", city[name]), f"city.{name}", keys)
+        city[name] = _locations(file_path(folder, f"city.{name}", city[name]), f"city.{name}", keys)
     if "streets" in city:
-        path = _path(folder, "city.streets", city["streets"])
+        path = file_path(folder, "city.streets", city["streets"])
         with _blaming("city.streets"):
             city["streets"] = read_streets(path)
     for key, table, last in list(_text_values(document, "")):
         if last.rpartition(".")[2] == "distances":
-            path = _path(folder, key, table[last])
+            path = file_path(folder, key, table[last])
             with _blaming(key):
                 table[last] = read_distances(path, city["destinations"], city["places"])
     return read_scenario(document, MapScenario)
@@ -69,7 +69,8 @@ def _text_values(table: Table, path: str) -> Iterator[tuple[str, Table, str]]:
                 yield from _text_values(row, f"{path}{name}.{index}.")
 
 
-def _path(folder: Path, key: str, value: Any) -> Path:
+def file_path(folder: Path, key: str, value: Any) -> Path:
+    """The file that a key names, relative to the scenario's folder."""
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'{key} is not the name of a file. Give one in quotes, as "places.csv".')
     # A file written on Windows should open anywhere.

@@ -10,18 +10,27 @@ from jaxpark.errors import InputError
 from jaxpark.io import toml_text
 from jaxpark.io.examples import EXAMPLES, example_name, example_path
 from jaxpark.io.files import PathLike, check_output, output_folder, write_text
+from jaxpark.io.map_changes import read_changed
 from jaxpark.io.map_reader import is_map, read_map
 from jaxpark.io.map_writer import fingerprint, map_tables
-from jaxpark.io.scenario_reader import FORMAT_VERSION, read_scenario
+from jaxpark.io.scenario_reader import FORMAT_VERSION, Table, read_scenario
 from jaxpark.io.scenario_writer import comment_lines, table_lines
 from jaxpark.io.text import decode
 from jaxpark.model.checks import AnyScenario, check
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
 
+MAX_BASES = 20
+"""In a chain of files, each the `base` of the last. It keeps clear of the recursion limit."""
+
 
 def load(source: PathLike) -> AnyScenario:
     """Read and check a scenario file of either kind, or "paper", "san-francisco" or "town"."""
+    return _load(source, ())
+
+
+def _load(source: PathLike, derived: tuple[Path, ...]) -> AnyScenario:
+    """`derived` are the files that have this one as their `base`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a file's path or an example's name, not {type(source).__name__}."
@@ -37,7 +46,9 @@ def load(source: PathLike) -> AnyScenario:
             f"Give a scenario file, or one of the examples: {', '.join(EXAMPLES)}."
         ) from None
     toml_text.check_size(len(data), str(source))
-    return loads(decode(data, source), str(source), path.parent)
+    if path.resolve() in derived or len(derived) > MAX_BASES:
+        raise InputError(f"{source} is its own base, or has too many. Start from a whole scenario.")
+    return _loads(decode(data, source), str(source), path.parent, (*derived, path.resolve()))
 
 
 def load_corridor(source: PathLike) -> Scenario:
@@ -52,17 +63,18 @@ def loads(text: str, name: str = "scenario", folder: PathLike = ".") -> AnyScena
 
     Errors cite `name` and the line.
     """
+    return _loads(text, name, Path(folder), ())
+
+
+def _loads(text: str, name: str, folder: Path, derived: tuple[Path, ...]) -> AnyScenario:
+    def read(tables: Table) -> AnyScenario:
+        return read_map(tables, folder) if is_map(tables) else read_scenario(tables, Scenario)
+
     document = toml_text.parse(text, name)
     try:
-        scenario: AnyScenario = (
-            read_map(document, Path(folder))
-            if is_map(document)
-            else read_scenario(document, Scenario)
-        )
-        check(scenario)
+        return read_changed(document, folder, read, lambda base: _load(base, derived))
     except InputError as error:
         raise InputError(f"{toml_text.place(text, name, str(error))}: {error}") from None
-    return scenario
 
 
 def dumps(

@@ -29,7 +29,13 @@ T = TypeVar("T")
 def read_scenario(document: Table, root: type[T]) -> T:
     """Build a `root`, naming the key of anything unknown, missing or of a wrong type."""
     document = folded_keys(document, "")
-    version = _number(document.pop("format_version", 1), "format_version")
+    check_version(document.pop("format_version", 1))
+    return _table(root, document, "", root)
+
+
+def check_version(value: Any) -> None:
+    """Refuse a `format_version` that this jaxpark cannot read."""
+    version = _number(value, "format_version")
     if not version >= 1 or version % 1:
         raise InputError(f"format_version = {version:g} is not a version. Use {FORMAT_VERSION}.")
     if version > FORMAT_VERSION:
@@ -37,7 +43,6 @@ def read_scenario(document: Table, root: type[T]) -> T:
             f"format_version = {version:g} is newer than this jaxpark reads, "
             f"which is {FORMAT_VERSION}. Upgrade jaxpark."
         )
-    return _table(root, document, "", root)
 
 
 def folded_keys(value: Any, path: str) -> Any:

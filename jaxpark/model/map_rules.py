@@ -46,7 +46,7 @@ _RANGES = {
     "fixed": Range(lambda v: (v == 0) | (v == 1), "Give 1 to hold a place as it is, or else 0."),
     **dict.fromkeys(["penalty", "price", "alternative_cost"], FINITE),
     **dict.fromkeys(["reference_spaces", "search_cost", "spread", "size", "budget"], POSITIVE),
-    "alternative_spread": POSITIVE,
+    **dict.fromkeys(["alternative_spread", "value_of_time"], POSITIVE),
 }
 """By the last part of the key. Every other value must be `NON_NEGATIVE`."""
 

@@ -90,6 +90,8 @@ class TravellerClass(eqx.Module):
     alternative_cost: ByDestination | None = optional(_column_or_numbers)
     alternative_spread: Scalar | None = optional(as_array)
     distances: Distances | None = _distances()
+    value_of_time: Scalar | None = optional(as_array)
+    """Money per hour. It changes no result, and lets reports give costs in minutes too."""
 
 
 class SpaceKind(eqx.Module):

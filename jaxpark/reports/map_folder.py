@@ -5,14 +5,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxpark.city.comparison import MapComparison
 from jaxpark.city.results import MapResult
 from jaxpark.io.documents import to_json
 from jaxpark.io.examples import caveat
 from jaxpark.io.files import PathLike, output_folder, write_text
+from jaxpark.io.map_exports import compared_destinations, compared_places, points_geojson
 from jaxpark.io.map_results import place_columns
 from jaxpark.io.scenario_file import save
 from jaxpark.io.tables import write_csv
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.reports.maps.page import render
+from jaxpark.reports.maps.plots import map_figure
+from jaxpark.reports.maps.view import View, view_of
+from jaxpark.reports.style import save_figure
 
 Document = Mapping[str, Any]
 
@@ -28,7 +34,18 @@ class MapFolder:
     def write_result(self, document: Document, result: MapResult) -> list[str]:
         is_source = Path(self.path, "scenario.toml").resolve() == Path(self.source).resolve()
         scenarios = {} if is_source else {"scenario.toml": result.scenario}
-        return self._write("result", document, {"place": place_columns(result)}, scenarios)
+        tables = {"place": place_columns(result)}
+        return self._write("result", document, tables, scenarios, view_of(result))
+
+    def write_comparison(
+        self, document: Document, comparison: MapComparison, before: PathLike
+    ) -> list[str]:
+        """`before` is the source of the first scenario; the folder's own is that of the second."""
+        tables = {
+            "place": compared_places(comparison),
+            "destination": compared_destinations(comparison),
+        }
+        return self._write("comparison", document, tables, {}, view_of(comparison), before)
 
     def _write(
         self,
@@ -36,13 +53,23 @@ class MapFolder:
         document: Document,
         tables: Mapping[str, Document],
         scenarios: Mapping[str, MapScenario],
+        view: View | None = None,
+        *other_sources: PathLike,
     ) -> list[str]:
-        city = self.scenario.city
-        inputs = [self.source, city.places.columns.source, city.destinations.columns.source]
+        city, sources = self.scenario.city, [self.source, *other_sources]
+        inputs = [*sources, city.places.columns.source, city.destinations.columns.source]
         with output_folder(self.path, inputs) as folder:
             write_text(folder / f"{stem}.json", to_json(document))
             for name, columns in tables.items():
                 write_csv(folder / f"{stem}-by-{name}.csv", columns)
+            if "lat" in tables.get("place", {}):
+                write_text(folder / f"{stem}-by-place.geojson", points_geojson(tables["place"]))
+            if view is not None:
+                title = " against ".join(Path(source).stem for source in sources)
+                page = render(view, title=title, notes=list(map(caveat, sources)))
+                write_text(folder / ("report.html" if stem == "result" else f"{stem}.html"), page)
+                if view.comparison.before.places.located:
+                    save_figure(map_figure(view), folder / f"{stem}.png")
             for name, scenario in scenarios.items():
                 save(scenario, folder / name, header=caveat(self.source))
             return sorted(file.name for file in folder.iterdir())

@@ -20,6 +20,7 @@ from jaxpark.reports.design_plots import (
     stages,
     tariff,
 )
+from jaxpark.reports.maps.plots import place_map
 from jaxpark.reports.series import CLASSES, REGIMES
 from jaxpark.reports.style import (
     COLOURS,
@@ -46,6 +47,7 @@ __all__ = [
     "frontier",
     "land_value",
     "occupancy",
+    "place_map",
     "plan",
     "prices",
     "regret",

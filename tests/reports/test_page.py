@@ -1,13 +1,9 @@
 """The report, in a real browser."""
 
 import dataclasses
-import os
 import re
-import shutil
-from pathlib import Path
 
 import jinja2
-import matplotlib
 import numpy as np
 import pytest
 
@@ -17,6 +13,7 @@ from jaxpark.planning.comparisons import Alternative, FutureOutcome
 from jaxpark.planning.plans import StagePlan
 from jaxpark.reports.page import numbers, render
 from jaxpark.reports.style import COLOURS
+from tests.reports.reading import assert_reads, read, rows, words
 from tests.reports.town import EDGES, designed, steps, town
 
 MARKUP = """</title></script><b id="bold">A & B's</b> {{ 7 * 7 }} "Zürich\""""
@@ -40,30 +37,6 @@ ODD_TOWNS = {
 }
 
 
-@pytest.fixture(scope="module")
-def tab(tmp_path_factory):
-    """A browser's tab, and whatever it has logged or requested other than reports.
-
-    Its only font is Matplotlib's DejaVu Sans, which is wide, so that all machines lay out alike.
-    """
-    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on PATH")
-    fonts = tmp_path_factory.mktemp("fonts")
-    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
-        shutil.copy(Path(matplotlib.get_data_path(), "fonts", "ttf", name), fonts)
-    settings = f"<fontconfig><dir>{fonts}</dir><cachedir>{fonts}</cachedir></fontconfig>"
-    (fonts / "fonts.conf").write_text(settings, encoding="utf-8")
-    environment = os.environ | {"FONTCONFIG_FILE": str(fonts / "fonts.conf")}
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, env=environment)
-        page, trouble = browser.new_page(offline=True, has_touch=True), []
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("request", lambda one: one.is_navigation_request() or trouble.append(one.url))
-        yield page, trouble
-
-
 @pytest.fixture
 def show(tab, tmp_path):
     """Opens a report from a file. None may log or request anything, or overflow the screen."""
@@ -82,30 +55,6 @@ def show(tab, tmp_path):
     trouble.clear()
     yield opened
     assert not trouble
-
-
-def words(page, selector):
-    return " ".join(" ".join(page.locator(selector).all_inner_texts()).split())
-
-
-def rows(page, selector):
-    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText))"
-    return page.locator(f"{selector} tbody tr").evaluate_all(cells)
-
-
-def read(text):
-    """A number as written, and a unit in its last digit."""
-    digits, unit = re.fullmatch(
-        r"([-+\d.]+)\s?(.*)", text.replace(",", "").replace("−", "-")
-    ).groups()
-    scale = {"": 1, "km": 1, "m": 1e-3, "%": 0.01, "billion": 1e9, "trillion": 1e12}.get(unit)
-    scale = scale or 10.0 ** int(unit[3:].translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")))
-    return float(digits) * scale, 10.0 ** -len(digits.partition(".")[2]) * scale
-
-
-def assert_reads(text, value):
-    shown, unit = read(text)
-    assert shown == pytest.approx(value, abs=0.501 * unit)
 
 
 def check_quotes(page, result, best=None, comparison=None, level="paper"):

@@ -4,18 +4,13 @@
 `inputs` turn them into figures and rows. Every sentence is in `templates/`.
 """
 
-import base64
-import hashlib
 from typing import TYPE_CHECKING
 
-import jinja2
-from markupsafe import Markup
-
-from jaxpark import __version__
 from jaxpark.corridor.results import Result
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page import charts, inputs, numbers, overhead, tables
+from jaxpark.reports.page.document import asset, filled, templates
 from jaxpark.reports.page.views import Views
 from jaxpark.reports.style import COLOURS, LABELS
 
@@ -24,14 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["render"]
 
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader(__name__),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.filters |= numbers.FORMATS
+_TEMPLATES = templates(__name__)
 
 
 def render(
@@ -56,13 +44,14 @@ def render(
         "comparison": comparison and comparison.to_dict(),
     }
     colours = "".join(f".{name}{{--class:{COLOURS[name]}}}" for name in series.CLASSES)
-    style, script = _asset("page.css") + colours, _asset("page.js")
-    page = _TEMPLATES.get_template("design.html" if best else "solve.html").render(
+    return filled(
+        _TEMPLATES.get_template("design.html" if best else "solve.html"),
+        asset(_TEMPLATES, "page.css") + colours,
+        asset(_TEMPLATES, "page.js"),
         **documents,
         n=numbers.Quoter(documents),
         title=title,
         note=note,
-        version=__version__,
         labels=LABELS,
         views=views,
         design=best and best.source.design,
@@ -73,20 +62,4 @@ def render(
         charts=charts.by_distance(views, prices, best),
         overhead=overhead.discs(views, zones),
         inputs=inputs.described(best.source if best else result.scenario, planned=best is not None),
-        style=Markup(style),
-        script=Markup(script),
-        policy=f"default-src 'none'; style-src {_digest(style)}; script-src {_digest(script)}; "
-        "img-src data:; base-uri 'none'; form-action 'none'",
     )
-    # A file's name need not be valid Unicode, and the page must still be writable.
-    return page.encode(errors="replace").decode()
-
-
-def _asset(name: str) -> str:
-    assert _TEMPLATES.loader is not None
-    # A browser drops carriage returns before it hashes a style or a script.
-    return _TEMPLATES.loader.get_source(_TEMPLATES, name)[0].replace("\r\n", "\n")
-
-
-def _digest(text: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

@@ -49,12 +49,17 @@ def described(scenario: Scenario, planned: bool) -> dict[str, Any]:
     return {"given": given, "futures": changes("futures"), "stages": changes("stages")}
 
 
+def curve_text(curve: Curve) -> str:
+    """A search curve's name and numbers."""
+    if type(curve) not in CURVES.values():
+        return "a Python function"
+    parts = [f"{key.replace('_', ' ')} {exact(float(one))}" for key, one in vars(curve).items()]
+    return ", ".join([str(curve.curve), *parts])
+
+
 def _text(value: Any, scenario: Scenario) -> str:
     if isinstance(value, Curve):
-        if type(value) not in CURVES.values():
-            return "a Python function"
-        parts = [f"{key.replace('_', ' ')} {exact(float(one))}" for key, one in vars(value).items()]
-        return ", ".join([str(value.curve), *parts])
+        return curve_text(value)
     if not isinstance(value, Profile):
         return ", ".join(exact(one) for one in np.ravel(value).tolist())
     values = np.asarray(value.extremes(scenario.corridor.length))

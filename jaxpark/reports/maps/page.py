@@ -1,0 +1,50 @@
+"""A map's report: one HTML page that needs nothing else. Leaflet draws the map."""
+
+from collections.abc import Sequence
+
+from jaxpark.city.outcome import CROWDED
+from jaxpark.reports.maps import formats, tables
+from jaxpark.reports.maps.layers import layers, price_unit
+from jaxpark.reports.maps.map_data import map_data
+from jaxpark.reports.maps.view import View
+from jaxpark.reports.page.document import asset, filled, templates
+from jaxpark.reports.page.inputs import curve_text
+
+_TEMPLATES = templates("jaxpark.reports.maps", "jaxpark.reports.page")
+_TEMPLATES.filters |= formats.FILTERS | {"price_unit": price_unit}
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+
+
+def render(view: View, *, title: str, notes: Sequence[str] = ()) -> str:
+    """The page. `notes` are caveats that its readers must see."""
+    comparison = view.comparison
+    before, after = comparison.before, comparison.after
+    scenario, scenarios = after.scenario, (before.scenario, after.scenario)
+    shown = layers(view) if before.places.located else {}
+    colours = sorted({colour for layer in shown.values() for colour in layer.colours})
+    swatches = "".join(f".c{colour[1:]}{{--class:{colour}}}" for colour in colours)
+    assumptions = [one.note for each in scenarios for one in each.current_assumptions()]
+    return filled(
+        _TEMPLATES.get_template(f"map-{view.command}.html"),
+        asset(_TEMPLATES, "leaflet/leaflet.css", "page.css", "map.css") + swatches,
+        asset(_TEMPLATES, "leaflet/leaflet.js", "map.js") if shown else "",
+        licence=asset(_TEMPLATES, "leaflet/LICENSE"),
+        title=title,
+        notes=list(dict.fromkeys(filter(None, notes))),
+        view=view,
+        before=before,
+        after=after,
+        found=comparison.summary(),
+        edits=tables.edits(comparison),
+        others=tables.other_differences(comparison),
+        ranked=tables.rankings(comparison),
+        layers=shown,
+        data=shown and map_data(view, shown),
+        scenario=scenario,
+        elastic=any(one.alternative_cost is not None for one in scenario.classes.values()),
+        fit=before.scenario.fit or scenario.fit,
+        assumptions=[note for note in dict.fromkeys(assumptions) if note not in notes],
+        inputs=tables.class_inputs(scenario),
+        curve=curve_text(scenario.search),
+        crowded=CROWDED,
+    )
