@@ -19,7 +19,10 @@ _HOMES = {
     "load": "io.scenario_file",
     "save": "io.scenario_file",
     "read_inventory": "inventory.read",
+    "build_map": "inventory.build_map",
     "calibrate": "calibration.calibrate",
+    "calibrate_map": "calibration.calibrate_map",
+    "read_counts": "calibration.place_counts",
     "Binomial": "model.curves",
     "Exponential": "model.curves",
     "Piecewise": "model.curves",
@@ -45,9 +48,12 @@ __all__ = sorted(_HOMES | _MODULES)
 
 if TYPE_CHECKING:
     from jaxpark.calibration.calibrate import calibrate as calibrate
+    from jaxpark.calibration.calibrate_map import calibrate_map as calibrate_map
+    from jaxpark.calibration.place_counts import read_counts as read_counts
     from jaxpark.city.comparison import compare as compare
     from jaxpark.corridor import closed_forms as closed_forms
     from jaxpark.errors import JaxparkError as JaxparkError
+    from jaxpark.inventory.build_map import build_map as build_map
     from jaxpark.inventory.read import read_inventory as read_inventory
     from jaxpark.io.scenario_file import load as load
     from jaxpark.io.scenario_file import save as save

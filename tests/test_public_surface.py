@@ -39,6 +39,9 @@ SIGNATURES = {
     "plot_sweep": "results column * ax",
     "read_inventory": "files centre * ring radius capacity location crs layer decimal encoding "
     "taken free swap default_capacity where correct",
+    "build_map": "inventory * id name price destinations travellers streets merge grid av_share",
+    "read_counts": "scenario files * id price within where before default_capacity swap",
+    "calibrate_map": "scenario counts * elasticity demand",
     "calibrate": "scenario distance spaces taken * hold",
     "closed_forms.benchmark": "scenario",
     "closed_forms.equilibrium": "scenario",
@@ -71,8 +74,9 @@ FILE_FLAGS = (
 )
 FLAGS = {
     "init": "example",
-    "inventory": f"{FILE_FLAGS} ring radius correct arterials out json",
-    "calibrate": f"{FILE_FLAGS} taken free hold out json",
+    "inventory": f"{FILE_FLAGS} ring radius correct arterials out json map id name price "
+    "destinations travellers streets merge grid av-share",
+    "calibrate": f"{FILE_FLAGS} taken free hold out json id within price before elasticity demand",
     "solve": "prices out json",
     "compare": "out json",
     "design": "objective cells budget no-bound max-steps out json",

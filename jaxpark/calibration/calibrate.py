@@ -82,6 +82,8 @@ def calibrate(
     scenario plans for. They may cover only some car parks. The fit sets demand.travellers,
     hv.search_cost and hv.cruising_cost, except those named in `hold`.
     """
+    if not isinstance(scenario, Scenario):
+        raise InputError("calibrate takes a corridor scenario. For a map, use calibrate_map.")
     held = _held(hold)
     problem = _problem(scenario, distance, spaces, taken)
     best = problem.fit(held)

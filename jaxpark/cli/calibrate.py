@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from jaxpark.cli import map_calibrate
 from jaxpark.cli.arguments import add_command, add_json, add_scenario
 from jaxpark.cli.inventory import add_files, read_files, ring_labels
 from jaxpark.cli.printing import note, print_json, table
@@ -22,7 +23,7 @@ _TITLES = {
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "fit demand and cost ratios to counts of taken or free spaces"
+    summary = "fit a scenario to counts of taken or free spaces"
     parser = add_command(subparsers, "calibrate", summary)
     add_scenario(parser)
     group = add_files(parser, centre_required=False)
@@ -37,18 +38,24 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--out", metavar="FILE.toml", help="write the fitted scenario")
     add_json(parser)
+    map_calibrate.add_flags(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    from jaxpark.io.scenario_file import load_corridor
+    from jaxpark.io.scenario_file import load
+    from jaxpark.model.map_scenario import MapScenario
 
     counts = {flag: getattr(args, flag) for flag in _COUNTS}
     if not any(counts.values()):
         raise InputError(
             "Name the column of counts, with --taken COLUMN, --free COLUMN or --occupancy COLUMN."
         )
-    scenario = load_corridor(args.scenario)
+    scenario = load(args.scenario)
+    if isinstance(scenario, MapScenario):
+        map_calibrate.run(args, scenario, counts)
+        return
+    map_calibrate.refuse_flags(args)
     centre = args.centre or scenario.corridor.centre
     if centre is None:
         raise InputError(f"{args.scenario} has no corridor.centre. Give --centre LAT,LON.")

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from jaxpark.cli import map_inventory
 from jaxpark.cli.arguments import add_command, add_json
 from jaxpark.cli.printing import note, print_json, table
 from jaxpark.errors import InputError
@@ -33,7 +34,7 @@ _FATES = {
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "add up a city's parking spaces by distance from its centre"
+    summary = "read a city's parking spaces, into rings around its centre or onto a map"
     parser = add_command(subparsers, "inventory", summary)
     add_files(parser, centre_required=True)
     add = parser.add_argument
@@ -44,6 +45,7 @@ def add_parser(subparsers: Any) -> None:
     add("--arterials", metavar="N", type=float, help="roads that share the cruising, for --out")
     add("--out", metavar="FILE.toml", help="write a scenario for solve, calibrate and design")
     add_json(parser)
+    map_inventory.add_flags(parser)
     parser.set_defaults(run=run)
 
 
@@ -54,7 +56,7 @@ def add_files(parser: argparse.ArgumentParser, *, centre_required: bool) -> Any:
     add = parser.add_argument
     formats = (
         "CSV, Excel, JSON, GeoJSON, KML, OpenStreetMap XML, Parquet, GeoPackage, Shapefile or "
-        "file geodatabase, zipped or not; or made-up-town"
+        "file geodatabase, zipped or not; or an example: made-up-town, town-places, town-counts"
     )
     add("files", metavar="FILE", nargs="+", help=formats)
     add("--centre", "--center", metavar="LAT,LON", required=centre_required, help="in degrees")
@@ -73,21 +75,28 @@ def add_files(parser: argparse.ArgumentParser, *, centre_required: bool) -> Any:
     return group
 
 
-def read_files(args: argparse.Namespace, inputs: list[str], **options: Any) -> Any:
-    """Read the inventory that `add_files` describes, having checked that it can be written out."""
+def file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags of `add_files` that say how to read a file, as keywords."""
+    return {flag: getattr(args, flag) for flag in [*_PER_FILE, "where", "default_capacity", "swap"]}
+
+
+def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    """Refuse a bad --out or --rows before any work."""
     outputs = [path for path in (args.out, args.rows) if path is not None]
     for path in outputs:
         check_output(path, inputs)
     if len({Path(path).resolve() for path in outputs}) < len(outputs):
         raise InputError(f"--out and --rows are both {args.out}. Give each its own file.")
 
+
+def read_files(args: argparse.Namespace, inputs: list[str], **options: Any) -> Any:
+    """Read the inventory that `add_files` describes, having checked that it can be written out."""
+    check_outputs(args, inputs)
+
     from jaxpark.inventory.read import read_inventory
     from jaxpark.io.tables import write_csv
 
-    shared = {
-        flag: getattr(args, flag) for flag in [*_PER_FILE, "where", "default_capacity", "swap"]
-    }
-    inventory = read_inventory(args.files, **shared, **options)
+    inventory = read_inventory(args.files, **file_options(args), **options)
     if args.rows is not None:
         write_csv(args.rows, inventory.rows)
         note(f"Wrote {args.rows}")
@@ -95,19 +104,23 @@ def read_files(args: argparse.Namespace, inputs: list[str], **options: Any) -> A
 
 
 def run(args: argparse.Namespace) -> None:
+    map_inventory.check_flags(args)
     if args.arterials is not None and args.out is None:
         raise InputError("--arterials only goes into the scenario. Add --out FILE.toml.")
     rings = {"ring": args.ring, "radius": args.radius, "correct": args.correct}
     inventory = read_files(args, args.files, centre=args.centre, **rings)
-    if args.out is not None:
+    document = inventory.to_dict()
+    if args.map:
+        document["map"] = map_inventory.write_map(args, inventory)
+    elif args.out is not None:
         from jaxpark.inventory.scenario import commented
 
         write_text(args.out, commented(inventory, args.arterials))
         note(f'Wrote {args.out}. Values marked "default" in it are not this city\'s own.')
     if args.json:
-        print_json(inventory.to_dict())
+        print_json(document)
     else:
-        print(tables(inventory.to_dict()))
+        print(tables(document))
 
 
 def tables(document: dict[str, Any]) -> str:
@@ -132,7 +145,9 @@ def tables(document: dict[str, Any]) -> str:
     ]
     choices += [f"Corrected with {text}" for text in document["corrections"]]
     blocks = [
-        table(rings, ["Distance (km)", "Ring", "Spaces", "Cumulative"]),
+        map_inventory.map_table(document["map"])
+        if "map" in document
+        else table(rings, ["Distance (km)", "Ring", "Spaces", "Cumulative"]),
         table(rows, ["Rows", *(file["file"] for file in files)]),
         "\n".join(choices),
     ]

@@ -82,6 +82,13 @@ def named(table: Table, location: str) -> Candidates:
     )
 
 
+def lines(table: Table, location: str) -> np.ndarray:
+    """Which rows are lines, given the `location` that they were read from."""
+    (read,) = named(table, location).values()
+    shapes = read().shapes
+    return geometry.are_lines(*shapes) if shapes else np.zeros(len(table.rows), bool)
+
+
 def _named_pairs(table: Table) -> list[tuple[str, str]]:
     axes = {name: found for name in table.columns if (found := names.axis(name))}
     xs, ys = ([name for name in axes if axes[name][0] == axis] for axis in "xy")

@@ -41,13 +41,15 @@ def capacity_column(table: Table, file: FileOptions, options: Options) -> str | 
     )
 
 
-def spaces(table: Table, name: str | None, file: FileOptions, places: Locations) -> np.ndarray:
+def spaces(
+    table: Table, name: str | None, file: FileOptions, places: Locations | None
+) -> np.ndarray:
     """Each row's spaces, with NaN for a blank, for text and for placeholders like -1."""
     if name is None:
         return np.full(len(table.rows), np.nan)
     if not (file.size and name == _SHAPES):
-        values = numeric_columns.counts(table, name, file.mark, places.decimal)
-    elif places.sizes is None or np.isnan(values := places.sizes()).all():
+        values = numeric_columns.counts(table, name, file.mark, places.decimal if places else None)
+    elif places is None or places.sizes is None or np.isnan(values := places.sizes()).all():
         raise InputError(
             f"--space-size: {table.name} has no lines or polygons to measure. Name the column of "
             "lengths or areas with --capacity COLUMN."

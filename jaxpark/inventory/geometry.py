@@ -35,6 +35,12 @@ def sizes(
     return np.where(found > 0, found, np.nan)
 
 
+def are_lines(column: Column, parse: Parser) -> np.ndarray:
+    """Which cells hold a line."""
+    found = [np.isin(shapely.get_type_id(shapes), _LINES) for _, shapes in _chunks(column, parse)]
+    return np.concatenate(found)
+
+
 def _chunks(column: Column, parse: Parser) -> Iterator[tuple[slice, np.ndarray]]:
     for start in range(0, len(column), _CHUNK):
         rows = slice(start, start + _CHUNK)

@@ -10,7 +10,7 @@ from jaxpark.errors import InputError
 from jaxpark.inventory import earth, geometry
 from jaxpark.inventory.candidates import Coordinates, candidates, named
 from jaxpark.inventory.options import FileOptions, Options
-from jaxpark.inventory.table import Table
+from jaxpark.inventory.table import Column, Table
 from jaxpark.io.delimited import listing
 
 _PLACEHOLDERS = [0, -1, -9, -99, -999, -9999, -99999, 999, 9999, 99999]
@@ -31,6 +31,9 @@ class Locations:
     notes: list[str]
     sizes: Callable[[], np.ndarray] | None
     """Measures the shapes, if there are any, in metres or square metres."""
+    system: pyproj.CRS
+    shapes: tuple[Column, geometry.Parser] | None
+    """As the file has them, in that `system`."""
 
 
 def locate(table: Table, file: FileOptions, options: Options) -> Locations:
@@ -97,7 +100,7 @@ def _on_earth(
     lon, lat = np.where(np.isnan(distance), np.nan, place)
     shapes = raw.shapes
     sizes = (lambda: geometry.sizes(*shapes, earth.to_metres(crs, centre))) if shapes else None
-    return Locations(source, crs.name, lon, lat, distance, raw.decimal, notes, sizes)
+    return Locations(source, crs.name, lon, lat, distance, raw.decimal, notes, sizes, crs, shapes)
 
 
 def _swap_note(name: str, count: int, whole: bool, mended: bool, centre: earth.Centre) -> str:

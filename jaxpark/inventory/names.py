@@ -88,6 +88,17 @@ PLACE_LABEL = re.compile(
     "name|nom|nombre|nome|naam|(meter|bay|sensor|space|spot|stall|post|pole|device|asset)(id)?"
     "|marker|side|level|floor"
 )
+# These four are matched against all of a name's words, with a space between them.
+_OF = "(car ?park|parking|park|lot|garage|facility|place|site|block|zone|meter|location|osm)"
+ID = re.compile(f"({_OF} ?)?(id|ident|identifiant|identifier)|id {_OF}|uid|uuid|ref|code")
+NAME = re.compile(
+    f"({_OF} ?)?(name|nom|nombre|nome|naam|navn|namn|nazwa|bezeichnung|title|label)( {_OF})?"
+    "|название|наименование|.*(이름|장명|名[称稱])"
+)
+ADDRESS = re.compile("(st|street|road)( ?name)?|add?ress?e?|strasse|direccion|indirizzo|адрес|주소")
+_PRICE = "price|fee|tariff?|tarif+a|charge|cost|prix|preis|precio|prezzo|prijs|цена"
+_HOUR = "(per )?(1 )?(h|hr|hour|hourly|heure|horaire|stunde|hora|ora|uur)"
+HOURLY_PRICE = re.compile(f"{_PRICE}|{_HOUR} ?({_PRICE}|rate)|({_PRICE}|rate) ?{_HOUR}")
 YES = re.compile("1|y|yes|t|true|ja?|oui|si|sim|tak|да|是")
 NO = re.compile("0|n|no|f|false|nein|nee|nej|non|nao|nie|нет|否")
 ROW_NUMBER = re.compile("_id|(ogc_)?fid|object_?id|gid|record_?id|index|column 1|unnamed: 0")

@@ -22,17 +22,17 @@ class FileOptions:
     """The options that may differ from file to file."""
 
     path: Path
-    capacity: str | None
-    location: str | None
-    crs: str | None
-    layer: str | None
-    decimal: str | None
-    encoding: str | None
-    taken: str | None
-    free: str | None
-    occupancy: str | None
-    space_size: str | None
-    unique: str | None
+    capacity: str | None = None
+    location: str | None = None
+    crs: str | None = None
+    layer: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    taken: str | None = None
+    free: str | None = None
+    occupancy: str | None = None
+    space_size: str | None = None
+    unique: str | None = None
 
     def __post_init__(self) -> None:
         if self.crs:
@@ -86,26 +86,29 @@ class Options:
 
 
 def per_file(paths: list[Path], **given: PerFile) -> list[FileOptions]:
-    """Share out each option among the files."""
+    """The options of each file."""
     if not paths:
         raise InputError("No inventory file is given. Name at least one.")
-    shared = {}
-    for flag, value in given.items():
-        values = list(value) if isinstance(value, list | tuple) else [value]
-        if len(values) not in (1, len(paths)):
-            flag = flag.replace("_", "-")
-            raise InputError(
-                f"--{flag} is given {len(values)} times for {len(paths)} file(s). Give it once for "
-                f"all, or once for each in order, with --{flag} auto where it is not needed."
-            )
-        cleaned = [None if one in (None, "auto") else str(one) for one in values]
-        shared[flag] = cleaned * (len(paths) // len(values))
-    files = [
-        FileOptions(path, **{flag: values[index] for flag, values in shared.items()})
-        for index, path in enumerate(paths)
-    ]
+    shared = shared_out(len(paths), **given)
+    files = [FileOptions(path, **own) for path, own in zip(paths, shared, strict=True)]
     seen = [(file.path.resolve(), file.layer, file.capacity, file.count) for file in files]
     for file, key in zip(files, seen, strict=True):
         if seen.count(key) > 1:
             raise InputError(f"{file.path} is given twice, and would count twice. Give it once.")
     return files
+
+
+def shared_out(count: int, **given: PerFile) -> list[dict[str, str | None]]:
+    """Each option's value for each of `count` files."""
+    shared = {}
+    for flag, value in given.items():
+        values = list(value) if isinstance(value, list | tuple) else [value]
+        if len(values) not in (1, count):
+            flag = flag.replace("_", "-")
+            raise InputError(
+                f"--{flag} is given {len(values)} times for {count} file(s). Give it once for "
+                f"all, or once for each in order, with --{flag} auto where it is not needed."
+            )
+        cleaned = [None if one in (None, "auto") else str(one) for one in values]
+        shared[flag] = cleaned * (count // len(values))
+    return [{flag: values[index] for flag, values in shared.items()} for index in range(count)]

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 File = str | os.PathLike[str]
 
-_EXAMPLES = {"made-up-town": Path(__file__).parents[1] / "examples" / "made-up-town.csv"}
+_EXAMPLES = {
+    name: Path(__file__).parents[1] / "examples" / f"{name}.csv"
+    for name in ("made-up-town", "town-places", "town-destinations", "town-counts")
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,11 +110,11 @@ def read_inventory(
     the choices; dropped and doubtful rows raise a warning.
     """
     edges = ring_edges(ring, radius)
-    corrections = [Correction.parse(text, len(edges) - 1) for text in _listed(correct)]
-    conditions = [Condition.parse(text) for text in _listed(where)]
+    corrections = [Correction.parse(text, len(edges) - 1) for text in listed(correct)]
+    conditions = [Condition.parse(text) for text in listed(where)]
     options = Options(Centre.parse(centre), radius, conditions, default_capacity, swap)
     sources = per_file(
-        [_path(file) for file in _listed(files)],
+        [example_or_path(file) for file in listed(files)],
         capacity=capacity,
         location=location,
         crs=crs,
@@ -137,11 +140,13 @@ def read_inventory(
     return Inventory(edges, spaces, (options.centre.lat, options.centre.lon), applied, read)
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
+    """One text or path, or several, as a list."""
     return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
-def _path(file: File) -> Path:
+def example_or_path(file: File) -> Path:
+    """The file, or else the example of that name."""
     return Path(file) if os.path.exists(file) else _EXAMPLES.get(str(file), Path(file))  # noqa: PTH110
 
 

@@ -29,6 +29,7 @@ class FileRows:
     """row, status, lat, lon, distance, spaces and taken."""
     unmatched: dict[Condition, set[str]]
     """For each condition on one of this file's columns, the values that no row has."""
+    source: FileOptions
 
     def summary(self) -> dict[str, Any]:
         """The choices made and the number of rows with each fate."""
@@ -93,7 +94,9 @@ def account(table: Table, file: FileOptions, options: Options) -> FileRows:
     }
     defaulted = int((counted & np.isnan(stated)).sum())
     unmatched = {condition: condition.unmatched(table, mark) for condition in filters}
-    return FileRows(table.name, places.source, places.crs, column, defaulted, columns, unmatched)
+    return FileRows(
+        table.name, places.source, places.crs, column, defaulted, columns, unmatched, file
+    )
 
 
 def _without_counts(table: Table, lacking: np.ndarray) -> list[str]:

@@ -17,8 +17,8 @@ Matrix = Float[np.ndarray, "destinations places"]
 PAIRS = ("destination", "place", "distance")
 """The columns of a file that has a row for each pair."""
 
-MAX_TEXT_ENTRIES = 4_000_000
-"""A larger table is saved as .npy, since as text it could pass the limit on a file's size."""
+MAX_TEXT_ENTRIES = 500_000
+"""A larger table is saved as .npy, since as text it would take seconds to read."""
 
 
 def read_distances(path: Path, destinations: Locations, places: Locations) -> Matrix:

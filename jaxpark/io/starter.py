@@ -117,6 +117,30 @@ def write_starter(example: str, path: PathLike) -> None:
         write_text(path, starter(example))
 
 
+def map_comments(scenario: MapScenario) -> dict[str, str]:
+    """Comments for a map made from a city's files. Each value that is assumed says so."""
+    comments = MAP_MEANINGS | {
+        "classes.hv.hours": "The length of stay, which multiplies the price.",
+        "classes.hv.alternative_cost": "Of not driving at all.",
+        "classes.hv.alternative_spread": "The smaller it is, the more readily people stop driving.",
+        "search": "Search time at occupancy q.",
+        "design.min_area": "The least area at each place, in standard spaces.",
+        "fit": "What `jaxpark calibrate` found. Errors are in occupancy, as shares of 1.",
+        "assumptions.0": "Pages list these. One with a value lapses when you replace that value.",
+    }
+    if scenario.fit is not None:
+        comments["city.penalty"] = (
+            "fitted: What each place costs beyond distance, search and price."
+        )
+        comments |= {
+            f"classes.{name}.scale": "fitted: Multiplies travellers." for name in scenario.classes
+        }
+    for one in scenario.current_assumptions():
+        if one.key not in ("", "fit"):
+            comments[one.key] = f"default: {comments.get(one.key, one.note)}"
+    return comments
+
+
 def starter(example: str) -> str:
     """The text that `jaxpark init` writes for a corridor."""
     path = example_path(example)
