@@ -3,6 +3,7 @@
 python -m benchmarks.map_accuracy [COUNT]
 """
 
+import math
 import sys
 
 from jaxpark.cli import runtime
@@ -16,7 +17,14 @@ def main(count: int = 1000) -> int:
     runtime.configure()
     worst, failed, wrong = 0.0, [], []
     for seed in range(count):
-        if (found := towns.compare(towns.town(seed))) is None:
+        try:
+            found = towns.compare(towns.town(seed))
+        except (
+            AssertionError,
+            RuntimeError,
+        ) as doubt:  # What the reference cannot confirm is wrong.
+            found = (f"({doubt}) it", math.inf)
+        if found is None:
             failed.append(seed)
             continue
         name, error = found

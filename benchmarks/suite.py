@@ -20,6 +20,10 @@ BENCHMARKS = {
     "frontier": "designs:run_frontier",
     "scaling": "scaling:run",
     "waiting": "waiting:run",
+    "map-equilibrium": "maps:run_equilibrium",
+    "map-design": "maps:run_design",
+    "map-large-design": "maps:run_large_design",
+    "map-scaling": "maps:run_scaling",
 }
 BATCHED = {"equilibria", "frontier"}
 """These get a CPU device for each core, as `jaxpark sweep` does."""
@@ -35,7 +39,17 @@ def _machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = model[1] if model else platform.processor() or platform.machine()
-    packages = ("jaxpark", "jax", "diffrax", "optax", "scipy", "numba", "casadi")
+    packages = (
+        "jaxpark",
+        "jax",
+        "diffrax",
+        "optax",
+        "scipy",
+        "numba",
+        "casadi",
+        "cvxpy",
+        "clarabel",
+    )
     return (
         f"JAX device: {jax.devices()[0].device_kind}. Host: {processor}, {usable_cores()} cores. "
         f"Python {platform.python_version()}, {', '.join(f'{p} {version(p)}' for p in packages)}"

@@ -10,6 +10,7 @@ SLOWEST = [
     "corridor/test_gradients.py",
     "city/test_derivatives.py",
     "city/test_solve.py",
+    "city/test_design.py",
     "planning/test_kinds_of_plan.py",
     "planning/test_design.py",
     "cli/test_design.py",

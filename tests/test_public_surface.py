@@ -81,7 +81,7 @@ FLAGS = {
     "compare": "out json",
     "design": "objective cells budget no-bound max-steps out json",
     "frontier": "budgets out json",
-    "tariff": "zones max-price min-price out json",
+    "tariff": "zones max-price min-price occupancy no-losers out json",
     "elasticities": "result out json",
     "sweep": "vary cases sobol seed column gradient wrt design out no-plot restart dask",
     "reproduce": "out json",

@@ -4,6 +4,7 @@ A class that may choose not to drive needs no space. As on the corridor, exactly
 """
 
 import itertools
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 from jaxpark.city.problem import Problem
 from jaxpark.errors import NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.numerics.arrays import Scalar
 
 FULL = 1 - 1e-9
 """Demand above this share of the spaces cannot be told from demand that equals them."""
@@ -19,8 +21,37 @@ FULL = 1 - 1e-9
 
 def fits(problem: Problem) -> Bool[Array, ""]:
     """Whether the scenario has an equilibrium."""
+    return (fullness(problem) < FULL) & (problem.spaces.sum() > 0)
+
+
+def fullness(problem: Problem) -> Scalar:
+    """The greatest ratio, over the sets of kinds, of the cars confined there to the spaces."""
     _, _, cars, spaces = demand_by_kinds(problem)
-    return ((cars == 0) | (cars < FULL * spaces)).all() & (problem.spaces.sum() > 0)
+    return jnp.where(cars > 0, cars / spaces, 0.0).max()
+
+
+def confined_cars(
+    futures: Sequence[MapScenario],
+) -> tuple[Bool[np.ndarray, "sets kinds"], Float[np.ndarray, " sets"]]:
+    """The sets of kinds that can be too small, and the most cars confined to each in any future."""
+    open_to, count = futures[0].is_open(), futures[0].city.destinations.count
+    cars = np.array(
+        [
+            [
+                (one.alternative_cost is None)
+                * float(one.scale)
+                * np.mean(np.asarray(one.travellers))
+                * count
+                for one in future.classes.values()
+            ]
+            for future in futures
+        ]
+    )
+    sets = _all_sets(open_to.shape[1])
+    confined = (sets[:, None] | ~open_to).all(2) & cars.any(0)
+    # A set with a kind that none of its classes may use adds nothing to the set without that kind.
+    tight = confined.any(1) & ((confined @ open_to) == sets).all(1)
+    return sets[tight], (confined @ cars.T).max(1)[tight]
 
 
 def demand_by_kinds(
@@ -32,7 +63,7 @@ def demand_by_kinds(
     Float[Array, " sets"],
 ]:
     """Each set of kinds, the classes that must park within it, their cars, and its spaces."""
-    sets = np.array(list(itertools.product([False, True], repeat=len(problem.spaces))))
+    sets = _all_sets(len(problem.spaces))
     cars = jnp.where(problem.has_alternative, 0.0, problem.travellers.sum(1))
     confined = (sets[:, None] | ~problem.open_to).all(2) & (cars > 0)
     return sets, confined, (confined * cars).sum(1), (sets * problem.spaces.sum(1)).sum(1)
@@ -56,6 +87,10 @@ def shortfall_error(scenario: MapScenario, problem: Problem) -> NoSolutionError:
         f"Add spaces, open another kind to them, lower classes.{classes[0]}.scale, or give them "
         "an alternative_cost so that they can choose not to drive."
     )
+
+
+def _all_sets(kinds: int) -> Bool[np.ndarray, "sets kinds"]:
+    return np.array(list(itertools.product([False, True], repeat=kinds)))
 
 
 def _count(value: float) -> str:

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxpark.city.problem import ByClassAndPlace, ByClassAndPool, ByPool, ByTrip, Problem
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, short_sum
 
 
 class Kernel(NamedTuple):
@@ -115,12 +115,12 @@ def flows_at(
     """The flows, once each pool's excess, occupancy and cost agree with the demand for it."""
     excess, occupancy, cost = pools
     acceptance = jnp.exp(log_acceptance(problem, demand, cost))
-    taken = (demand.scaled[:, None] * acceptance).sum(0)
+    taken = short_sum(demand.scaled[:, None] * acceptance)
     # The curve's occupancy and the cars taken are equal. The former has more correct digits in a
     # crowded pool, whose costs are large, and the latter in a nearly empty one.
     crowded = occupancy > 0.5
     acceptance *= jnp.where(crowded, occupancy / jnp.where(crowded, taken, 1.0), 1.0)
-    supply = (problem.spaces * acceptance).sum(1)
+    supply = short_sum(problem.spaces * acceptance, 1)
     return Flows(
         driving_cost=driving_cost,
         excess=excess,

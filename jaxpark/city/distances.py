@@ -34,9 +34,8 @@ def great_circle(destinations: Locations, places: Locations) -> Distances:
     series = jnp.zeros_like(squared)
     for coefficient in reversed(_ARCSIN_SERIES):
         series = series * squared + coefficient
-    # The square root has no derivative at 0, where a place is at a destination.
-    apart = squared > 0
-    return 2 * EARTH_RADIUS * series * jnp.where(apart, jnp.sqrt(jnp.where(apart, squared, 1)), 0)
+    # Taking the root last lets XLA make one pass. It has no derivative at 0, so 1e-16 km is added.
+    return 2 * EARTH_RADIUS * jnp.sqrt(squared * series**2 + 1e-40)
 
 
 def _directions(rows: Locations) -> list[Float[Array, " rows"]]:

@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool, Int
 from jaxpark.city.choice import Demand, Flows, Kernel, demand_at, flows_at, gibbs_kernel
 from jaxpark.city.pools import PoolCosts, solve_pools
 from jaxpark.city.problem import ByClass, ByTrip, Problem
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.linear import approximate_solve
 
 MAX_STEPS = 600
@@ -24,7 +24,7 @@ MAX_STEPS = 600
 MAX_WARM_STEPS = 25
 """A warm start that takes longer is given up for a cold one."""
 
-FIRST_SPREAD = 1 / 200
+FIRST_SPREAD = 1 / 300
 """A cold start's least spread, as a share of the range of the class's costs."""
 
 SPREAD_FACTOR = 4.0
@@ -217,15 +217,15 @@ def _jacobian(
         (flows.excess,),
         (jnp.ones_like(flows.excess),),
     )
-    excess_per_car = 1 / (filling + (decay * cars).sum(0))
+    excess_per_car = 1 / (filling + short_sum(decay * cars))
     lost = problem.spaces * decay * cars / demand.scaled[:, None]
     rows = demand.drivers * demand.weight * _scaling_slope(problem, flows.driving_cost)
     per_car = demand.weight * jnp.exp(-flows.residual)
 
     def product(change: ByTrip) -> ByTrip:
         growth = kernel.to_places(rows * change) / demand.scaled
-        excess = excess_per_car * (cars * growth[:, None]).sum(0)
-        return change - per_car * kernel.to_destinations((lost * excess).sum(1))
+        excess = excess_per_car * short_sum(cars * growth[:, None])
+        return change - per_car * kernel.to_destinations(short_sum(lost * excess, 1))
 
     return product
 

@@ -23,7 +23,7 @@ from jaxpark.city.newton import Solution, blank_flows, solve_flows
 from jaxpark.city.pools import PoolCosts, private_costs
 from jaxpark.city.problem import ByClassAndPool, ByPool, ByTrip, Problem
 from jaxpark.city.sensitivities import Pools, implicit_flows, implicit_pools
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.roots import implicit_root
 
 MAX_ITERATIONS = 300
@@ -198,7 +198,7 @@ def _mixed_pools(
     def mismatch(mean: ByPool) -> ByPool:
         cars = cars_per_space(problem, demand, pools(mean)[2])
         gap = mean - problem.search_cost[:, None, None]
-        return (gap * cars).sum(0) + FEW_CARS * (mean - solved_mean)
+        return short_sum(gap * cars) + FEW_CARS * (mean - solved_mean)
 
     return pools(implicit_root(mismatch, solved_mean))
 

@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool
 
 from jaxpark.city.choice import Demand, log_acceptance
 from jaxpark.city.problem import ByClass, ByClassAndPool, ByPool, Problem
+from jaxpark.numerics.arrays import short_max, short_sum
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
 EMPTY = -60.0
@@ -52,19 +53,19 @@ def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bo
     crowded one, where it is linear in e. So the unknown is x, with max(a)·e = ln(1 + exp(x)).
     """
     intercept = jnp.log(demand.scaled)[:, None] + log_acceptance(problem, demand, costs.base)
-    largest = intercept.max(0)
+    largest = short_max(intercept)
     # A kind that is open to nobody is solved for as if it were merely empty.
     intercept = jnp.where(largest > EMPTY, intercept, EMPTY)
     decay = costs.slope / problem.spread[:, None, None]
-    steepest = decay.max(0)
+    steepest = short_max(decay)
     decay /= steepest
 
     def mismatch(x: ByPool) -> ByPool:
         scaled = jax.nn.softplus(x)
         exponents = intercept - decay * scaled
-        top = jax.lax.stop_gradient(exponents.max(0))
+        top = jax.lax.stop_gradient(short_max(exponents))
         occupancy = problem.curve.occupancy(scaled / steepest, marginal)
-        return jnp.log(occupancy / jnp.exp(exponents - top).sum(0)) - top
+        return jnp.log(occupancy / short_sum(jnp.exp(exponents - top))) - top
 
     def residual(state: Iterate) -> Residual:
         return Residual(*jax.jvp(mismatch, (state.x,), (jnp.ones_like(state.x),)))
@@ -72,8 +73,8 @@ def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bo
     def converged(state: Iterate, found: Residual) -> Bool[Array, "kinds places"]:
         return abs(found.value) < LAST_STEP + 1e-14 * abs(state.x) * found.slope
 
-    guess = jnp.where(intercept > 0, intercept / decay, intercept).max(0)
+    guess = short_max(jnp.where(intercept > 0, intercept / decay, intercept))
     # At the upper end every class's term is below exp(EMPTY), and so below q.
-    upper = (jnp.maximum(intercept - EMPTY, 1.0) / decay).max(0)
+    upper = short_max(jnp.maximum(intercept - EMPTY, 1.0) / decay)
     root = newton_bisection(residual, converged, guess, 3 * EMPTY, upper)
     return jax.nn.softplus(root.x) / steepest

@@ -10,6 +10,7 @@ from jaxtyping import ArrayLike
 
 from jaxpark.city.choice import Demand, Flows, Kernel, cars_per_space, demand_at, flows_at
 from jaxpark.city.problem import ByClassAndPool, ByPool, ByTrip, Problem
+from jaxpark.numerics.arrays import short_sum
 from jaxpark.numerics.linear import Operator, linear_solve
 from jaxpark.numerics.roots import implicit_root
 
@@ -28,7 +29,7 @@ def implicit_pools(
 
     def unfilled(excess: ByPool) -> ByPool:
         cars = cars_per_space(problem, demand, costs(excess))
-        return problem.curve.occupancy(excess, marginal) - cars.sum(0)
+        return problem.curve.occupancy(excess, marginal) - short_sum(cars)
 
     excess = implicit_root(unfilled, solved.excess)
     return excess, problem.curve.occupancy(excess, marginal), costs(excess)

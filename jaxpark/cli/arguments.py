@@ -9,7 +9,7 @@ from jaxpark.io.examples import EXAMPLES
 from jaxpark.io.files import check_output
 
 if TYPE_CHECKING:
-    from jaxpark.model.checks import AnyScenario
+    from jaxpark.model.checks import AnyScenario, S
     from jaxpark.model.scenario import Scenario
 
 
@@ -38,14 +38,20 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="also write the results to this folder")
 
 
+def with_flags(scenario: "S", changes: Mapping[str, Any]) -> "S":
+    """The scenario with those `changes` that are not None, checked."""
+    from jaxpark.model.checks import check
+
+    if given := {key: value for key, value in changes.items() if value is not None}:
+        check(scenario := scenario.replace(given))  # type: ignore[assignment]
+    return scenario
+
+
 def any_scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "AnyScenario":
     """Load SCENARIO, with those `changes` that are not None. Refuse a bad --out before any work."""
     from jaxpark.io.scenario_file import load
-    from jaxpark.model.checks import check
 
-    scenario = load(args.scenario)
-    if given := {key: value for key, value in changes.items() if value is not None}:
-        check(scenario := scenario.replace(given))
+    scenario = with_flags(load(args.scenario), changes)
     if args.out is not None:
         check_output(args.out, folder=True)
     return scenario

@@ -7,7 +7,14 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, scenario_of
+from jaxpark.cli.arguments import (
+    add_command,
+    add_json,
+    add_out,
+    add_scenario,
+    any_scenario_of,
+    with_flags,
+)
 from jaxpark.cli.printing import note, note_written, print_json
 from jaxpark.cli.waiting import waiting
 from jaxpark.errors import InputError, JaxparkError, JaxparkWarning
@@ -36,7 +43,7 @@ def add_parser(subparsers: Any) -> None:
         "--objective",
         metavar="NAME",
         type=lambda name: name.lower().replace("-", "_"),
-        help="total_cost, social_cost or unpriced_cost, in place of design.objective",
+        help="in place of design.objective: social_cost, unpriced_cost, total_cost or net_cost",
     )
     add("--cells", metavar="COUNT", type=int, help="in place of design.cells")
     add("--budget", metavar="AMOUNT", type=float, help="in place of design.budget")
@@ -46,7 +53,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    scenario = _scenario(args)
+    from jaxpark.model.map_scenario import MapScenario
+
+    if isinstance(scenario := any_scenario_of(args), MapScenario):
+        from jaxpark.cli import map_design
+
+        map_design.run(args, scenario)
+        return
+    scenario = _scenario(args, scenario)
 
     from jaxpark.planning.design import design
 
@@ -69,9 +83,9 @@ def run(args: argparse.Namespace) -> None:
         raise KeyboardInterrupt
 
 
-def _scenario(args: argparse.Namespace) -> "Scenario":
+def _scenario(args: argparse.Namespace, scenario: "Scenario") -> "Scenario":
     flags = {f"design.{name}": getattr(args, name) for name in ("objective", "cells", "budget")}
-    scenario = scenario_of(args, flags)
+    scenario = with_flags(scenario, flags)
     if args.budget is not None and scenario.get("design.stages"):
         raise InputError("--budget does not apply to design.stages. Change each stage's budget.")
     if args.cells is not None and scenario.get("design.zones") is not None:

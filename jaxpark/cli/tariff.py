@@ -5,7 +5,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, scenario_of
+from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, any_scenario_of
 from jaxpark.cli.printing import figure, note_written, print_json, table
 from jaxpark.cli.waiting import waiting
 from jaxpark.errors import InputError
@@ -27,16 +27,25 @@ def add_parser(subparsers: Any) -> None:
     )
     add_scenario(parser)
     add = parser.add_argument
-    add("--zones", metavar="EDGES", type=_edges, help="in km, from 0 to the length: 0,0.5,1.5,5")
+    add("--zones", help="a corridor's edges in km, such as 0,0.5,1.5,5; or a map's column")
     add("--max-price", metavar="PRICE", type=float, help="the highest price allowed")
     add("--min-price", metavar="PRICE", type=float, help="the lowest (default: 0)")
+    add("--occupancy", metavar="LOW,HIGH", type=_band, help="on a map: hold zones in this band")
+    add("--no-losers", action="store_true", default=None, help="on a map: no class may lose")
     add_json(parser)
     add_out(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    scenario = _scenario(args)
+    from jaxpark.model.map_scenario import MapScenario
+
+    if isinstance(scenario := any_scenario_of(args), MapScenario):
+        from jaxpark.cli import map_tariff
+
+        map_tariff.run(args, scenario)
+        return
+    scenario = _scenario(args, scenario)
 
     from jaxpark.io.results import stamped
     from jaxpark.planning.tariffs import design_tariff
@@ -63,11 +72,22 @@ def _edges(text: str) -> list[float]:
         return [float(edge) for edge in text.split(",")]
     except ValueError:
         message = f"cannot read {text:.200}. Write the edges with commas, such as 0,0.5,1.5,5"
-        raise argparse.ArgumentTypeError(message) from None
+        raise InputError(f"--zones: {message}") from None
 
 
-def _scenario(args: argparse.Namespace) -> "Scenario":
-    scenario = scenario_of(args)
+def _band(text: str) -> list[float]:
+    try:
+        return [float(end) for end in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"cannot read {text:.200}. Write shares: 0.6,0.8"
+        ) from None
+
+
+def _scenario(args: argparse.Namespace, scenario: "Scenario") -> "Scenario":
+    if args.occupancy or args.no_losers:
+        raise InputError("--occupancy and --no-losers are for a map, not for a corridor.")
+    args.zones = None if args.zones is None else _edges(args.zones)
     stored = scenario.design and scenario.design.tariff
     values = dataclasses.asdict(stored) if stored else {}
     flags = {key: getattr(args, key) for key in ("zones", "max_price", "min_price")}

@@ -1,7 +1,7 @@
 """A solved map as a JSON document and as columns by place."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from jaxpark.io.results import stamped
 from jaxpark.model.keys import matching_name
 from jaxpark.model.locations import Locations
 from jaxpark.model.map_scenario import MapScenario
+
+if TYPE_CHECKING:
+    from jaxpark.planning.map_plans import BestMapPlan
+    from jaxpark.planning.map_tariffs import BestMapTariff
 
 
 def map_document(values: Mapping[str, Any], scenario: MapScenario) -> dict[str, Any]:
@@ -27,6 +31,38 @@ def place_columns(result: MapResult) -> dict[str, Any]:
     columns |= regime_columns(scenario, result.optimum, "optimum")
     prices = result.optimum.prices
     return columns | {f"optimum.prices.{k}": where_built(scenario, k, prices[k]) for k in prices}
+
+
+def plan_columns(best: "BestMapPlan") -> dict[str, Any]:
+    """By place: the spaces today and in the plan, and what one more would be worth."""
+    parts = {"today.spaces": best.today.spaces, "plan.spaces": best.plan.spaces}
+    if not best.interrupted and best.whole is not None:
+        parts["whole.spaces"] = best.whole.spaces
+    parts["space_value"] = best.space_value
+    columns = {f"{name}.{kind}": v for name, part in parts.items() for kind, v in part.items()}
+    return identity_columns(best.source.city.places) | columns
+
+
+def tariff_tables(best: "BestMapTariff") -> dict[str, dict[str, Any]]:
+    """The prices by zone and by place, and the gains by destination."""
+    scenario, fair = best.scenario, best.fairness
+    places = identity_columns(scenario.city.places)
+    places |= {f"prices.{k}": where_built(scenario, k, p) for k, p in best.prices.items()}
+    places |= regime_columns(scenario, best.today.equilibrium, "today")
+    places |= regime_columns(scenario, best.result.equilibrium, "equilibrium")
+    destinations = identity_columns(scenario.city.destinations)
+    groups = {"everyone": fair.everyone} | {f"classes.{k}": one for k, one in fair.classes.items()}
+    for name, one in groups.items():
+        destinations[f"{name}.gain"] = one.gain_by_destination
+        destinations[f"{name}.gain_after_refund"] = one.gain_after_refund_by_destination
+    return {"zone": best.zones, "place": places, "destination": destinations}
+
+
+def place_names(scenario: MapScenario) -> list[str]:
+    """What to call each place: its name if it has one, or else its id."""
+    columns = scenario.city.places.columns
+    names = columns[matching_name(columns, "name") or "id"]
+    return [str(name or id_) for name, id_ in zip(names, columns["id"], strict=True)]
 
 
 def identity_columns(rows: Locations) -> dict[str, Any]:

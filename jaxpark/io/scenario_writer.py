@@ -68,7 +68,9 @@ def _is_nested(name: str, changes: Mapping[str, Any]) -> bool:
 def _is_default(field: dataclasses.Field, value: Any) -> bool:
     if isinstance(field.default, float) and not isinstance(value, Profile | str):
         return float(value) == field.default
-    return value is False or (isinstance(value, str) and not value)
+    return (
+        value is field.default if isinstance(value, bool) else isinstance(value, str) and not value
+    )
 
 
 def _entry(

@@ -25,6 +25,7 @@ MAP_MEANINGS = {
     "design.budget": "The most that rent and upgrades may cost.",
     "design.max_area": "The room at each place, in standard spaces.",
     "design.fixed": "1 where a place must stay as it is.",
+    "design.tariff.zones": "The column whose places share a price. Without it, each has its own.",
 }
 MEANINGS = {
     "demand.travellers": "cars that need a space",

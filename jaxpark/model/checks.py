@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import operator
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -22,6 +23,8 @@ from jaxpark.numerics.arrays import as_array, concrete
 
 AnyScenario = Scenario | MapScenario
 S = TypeVar("S", bound=AnyScenario)
+
+_SET_BY_A_MAPS_PLAN = re.compile(r"kinds(?!\.[^.]+\.price)|city\.(rent|places|destinations)")
 
 
 def prepared(scenario: S) -> S:
@@ -105,7 +108,7 @@ def _check_changes(scenario: AnyScenario, changes: Mapping[str, Any], row: str) 
             raise InputError(
                 f"{row}.{key} cannot change: one plan, on one corridor, serves them all. Remove it."
             )
-        if key.split(".")[0] == "kinds" and key.split(".")[2:3] != ["price"]:
+        if _SET_BY_A_MAPS_PLAN.match(key):
             raise InputError(f"{row}.{key} cannot change: one plan serves them all. Remove it.")
     try:
         check(dataclasses.replace(scenario, design=None).replace(changes))

@@ -1,6 +1,6 @@
 """The layout and the values that a map scenario may have."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +16,7 @@ from jaxpark.model.rules import (
     FINITE,
     NON_NEGATIVE,
     POSITIVE,
+    SHARE,
     Range,
     Rule,
     curve_rules,
@@ -44,9 +45,10 @@ _RANGES = {
         NON_NEGATIVE.test, "Give km, 0 or more; for a place out of reach, a large number."
     ),
     "fixed": Range(lambda v: (v == 0) | (v == 1), "Give 1 to hold a place as it is, or else 0."),
-    **dict.fromkeys(["penalty", "price", "alternative_cost"], FINITE),
+    **dict.fromkeys(["penalty", "price", "alternative_cost", "min_price", "max_price"], FINITE),
     **dict.fromkeys(["reference_spaces", "search_cost", "spread", "size", "budget"], POSITIVE),
     **dict.fromkeys(["alternative_spread", "value_of_time"], POSITIVE),
+    "occupancy": SHARE,
 }
 """By the last part of the key. Every other value must be `NON_NEGATIVE`."""
 
@@ -65,12 +67,7 @@ def check_map_shapes(scenario: MapScenario) -> None:
     for key, value in scenario.values():
         _check_shape(key, value, city)
     for name, kind in scenario.kinds.items():
-        for user in kind.open_to or ():
-            if matching_name(scenario.classes, user) is None:
-                raise InputError(
-                    f"kinds.{name}.open_to has {user[:60]!r}, which is not a class. "
-                    f"Use some of: {', '.join(scenario.classes)}."
-                )
+        _check_names(f"kinds.{name}.open_to", kind.open_to, "class", scenario.classes)
     for name, group in scenario.classes.items():
         if (group.alternative_cost is None) != (group.alternative_spread is None):
             missing = "cost" if group.alternative_cost is None else "spread"
@@ -93,6 +90,9 @@ def check_map_shapes(scenario: MapScenario) -> None:
         check_row_count("design.futures", len(scenario.design.futures))
         for index, future in enumerate(scenario.design.futures):
             check_one_number(f"design.futures.{index}.weight", future.weight)
+        if (tariff := scenario.design.tariff) is not None:
+            _check_names("design.tariff.kinds", tariff.kinds, "kind", scenario.kinds)
+            city.places.columns.find(tariff.zones or "id", "design.tariff.zones")
 
 
 def map_rules(scenario: MapScenario, xp: ModuleType) -> Iterator[Rule]:
@@ -120,6 +120,12 @@ def map_rules(scenario: MapScenario, xp: ModuleType) -> Iterator[Rule]:
             yield Rule("design.min_area", xp.broadcast_to(least, holds.shape), holds, fix)
         for index, future in enumerate(design.futures):
             yield within(f"design.futures.{index}.weight", xp.asarray(future.weight), POSITIVE)
+        if (tariff := design.tariff) is not None:
+            low, high = xp.asarray(tariff.min_price), xp.asarray(tariff.max_price)
+            yield Rule("design.tariff.max_price", high, high > low, "It must be above min_price.")
+            if tariff.occupancy is not None:
+                band, fix = xp.asarray(tariff.occupancy), "Give the lower end first: [0.6, 0.8]."
+                yield Rule("design.tariff.occupancy", band, band[1:] > band[:-1], fix)
 
 
 def cell_complaint(city: City, rule: Rule) -> str | None:
@@ -165,6 +171,14 @@ def _check_sizes(scenario: MapScenario) -> None:
             )
 
 
+def _check_names(key: str, names: Iterable[str] | None, what: str, known: Collection[str]) -> None:
+    for name in names or ():
+        if matching_name(known, name) is None:
+            raise InputError(
+                f"{key} has {name[:60]!r}, which is not a {what}. Use some of: {', '.join(known)}."
+            )
+
+
 def _check_shape(key: str, value: Any, city: City) -> None:
     if key.endswith(".distances"):
         if np.shape(value) != (shape := (city.destinations.count, city.places.count)):
@@ -172,6 +186,9 @@ def _check_shape(key: str, value: Any, city: City) -> None:
                 f"{key} has shape {np.shape(value)}, not {shape}. "
                 "Give a row for each destination and a column for each place."
             )
+    elif key.endswith(".occupancy"):
+        if np.shape(value) != (2,):
+            raise InputError(f"{key} is not a band. Give its two ends, as [0.6, 0.8].")
     elif (rows := table_at(city, key)) is None:
         check_one_number(key, value)
     elif np.shape(value) not in ((), (rows.count,)):

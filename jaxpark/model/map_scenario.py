@@ -32,7 +32,7 @@ Distances = Float[Array, "destinations places"]
 TABLE_OF = {
     **dict.fromkeys(["travellers", "alternative_cost"], "destinations"),
     **dict.fromkeys(["penalty", "rent", "spaces", "price"], "places"),
-    **dict.fromkeys(["min_area", "max_area", "fixed", "min_price", "max_price"], "places"),
+    **dict.fromkeys(["min_area", "max_area", "fixed"], "places"),
 }
 """The keys that may name a column, and the table that has it."""
 
@@ -115,8 +115,29 @@ class MapFuture(eqx.Module):
     name: str = eqx.field(static=True, default="")
 
 
+class MapTariff(eqx.Module):
+    """What `design_tariff` looks for: a price for each of the `kinds` in each of the `zones`.
+
+    `zones` names a column; without it, each place is a zone. With `occupancy`, the aim is to hold
+    each zone in that band, and not the least social cost. With `no_losers`, no class may be worse
+    off than today, after the `refund` if that is true. Places where `fixed` is 1 keep their prices.
+    """
+
+    max_price: Scalar = number()
+    min_price: Scalar = number(default=0.0)
+    zones: str | None = eqx.field(static=True, default=None)
+    kinds: tuple[str, ...] | None = _names()
+    fixed: ByPlace = _by_row(default=0.0)
+    occupancy: Float[Array, "2"] | None = optional(as_array)
+    no_losers: bool = eqx.field(static=True, default=False, converter=bool)
+    refund: bool = eqx.field(static=True, default=True, converter=bool)
+
+
 class MapDesign(eqx.Module):
-    """What `design` minimises, and within which limits. Places where `fixed` is 1 do not change."""
+    """What `design` minimises, and within which limits. Places where `fixed` is 1 do not change.
+
+    `capital_charge` is the share of the infrastructure cost that `net_cost` counts.
+    """
 
     objective: str = eqx.field(static=True, default="social_cost")
     budget: Scalar | None = optional(as_array)
@@ -124,6 +145,8 @@ class MapDesign(eqx.Module):
     max_area: ByPlace | None = optional(_column_or_numbers)
     fixed: ByPlace = _by_row(default=0.0)
     futures: tuple[MapFuture, ...] = table_rows(MapFuture, "design.futures")
+    capital_charge: Scalar = number(default=1.0)
+    tariff: MapTariff | None = optional(as_table(MapTariff, "design.tariff"))
 
 
 class MapScenario(eqx.Module):
@@ -214,6 +237,7 @@ class MapScenario(eqx.Module):
         tables |= {f"kinds.{name}": table for name, table in self.kinds.items()}
         if self.design is not None:
             tables["design"] = self.design
+            tables |= {"design.tariff": self.design.tariff} if self.design.tariff else {}
         for path, table in tables.items():
             for field in dataclasses.fields(table):
                 value = getattr(table, field.name)
@@ -276,6 +300,8 @@ def _resolved(table: Any, path: str, city: City) -> Any:
             changes[field.name] = numbers(key, value)
         elif field.name == "distances" and hasattr(value, "columns"):
             changes[field.name] = _aligned(value, key, city)
+        elif isinstance(value, MapTariff):
+            changes[field.name] = _resolved(value, key, city)
         elif field.name == "futures" and value:
             changes[field.name] = [
                 MapFuture(

@@ -1,5 +1,6 @@
 """How numbers enter a scenario."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -11,6 +12,9 @@ from jaxtyping import Array, Float
 from jaxpark.errors import InputError
 
 Scalar = Float[Array, ""]
+
+UNROLLED = 4
+"""Up to this many terms are written out without a loop, which XLA runs faster."""
 
 
 def as_array(value: Any) -> Float[Array, "..."]:
@@ -45,3 +49,15 @@ def concrete(tree: Any) -> Any | None:
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced by a JAX transformation."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def short_sum(values: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]:
+    """A sum, written out if it has few terms, so that XLA fuses it with what surrounds it."""
+    if values.shape[axis] > UNROLLED:
+        return values.sum(axis)
+    return functools.reduce(jnp.add, jnp.unstack(values, axis=axis))
+
+
+def short_max(values: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The same for a maximum over the first axis."""
+    return values.max(0) if len(values) > UNROLLED else functools.reduce(jnp.maximum, values)

@@ -1,7 +1,6 @@
 """Convex sets with a cheap Euclidean projection and a cheap linear minimisation oracle."""
 
 import abc
-import functools
 
 import equinox as eqx
 import jax
@@ -10,10 +9,9 @@ import numpy as np
 import optax
 from jaxtyping import Array, Float
 
-Variables = Float[Array, "*variables"]
+from jaxpark.numerics.arrays import UNROLLED, short_max, short_sum
 
-UNROLLED = 4
-"""A simplex of up to this many coordinates is projected without a loop, which XLA runs faster."""
+Variables = Float[Array, "*variables"]
 
 
 class ConvexSet(eqx.Module):
@@ -53,17 +51,15 @@ class Simplices(ConvexSet):
     most: Float[Array, " columns"]
 
     def project(self, x: Variables) -> Variables:
-        positive = _column_sums(jnp.where(x > 0, x, 0.0))
+        positive = short_sum(jnp.where(x > 0, x, 0.0))
         too_small, too_large = positive < self.least, positive > self.most
         total = jnp.where(too_small, self.least, self.most)
         # Measured from the largest coordinate, a vertex is exact however far away x is.
-        below = (
-            x - (functools.reduce(jnp.maximum, x) if len(x) <= UNROLLED else x.max(axis=0))[None]
-        )
+        below = x - short_max(x)[None]
 
         def shift_for(kept: Array) -> Array:
-            count = jnp.maximum(_column_sums(jnp.where(kept, 1.0, 0.0)), 1.0)
-            return (_column_sums(jnp.where(kept, below, 0.0)) - total) / count
+            count = jnp.maximum(short_sum(jnp.where(kept, 1.0, 0.0)), 1.0)
+            return (short_sum(jnp.where(kept, below, 0.0)) - total) / count
 
         def drop(kept: Array) -> Array:
             return kept & (below > shift_for(kept)[None])
@@ -104,8 +100,3 @@ class Product(ConvexSet):
 
     def _paired(self, x: Variables) -> list[tuple[ConvexSet, Variables]]:
         return list(zip(self.parts, jnp.split(x, np.cumsum(self.sizes)[:-1]), strict=True))
-
-
-def _column_sums(x: Variables) -> Float[Array, " columns"]:
-    """Written out for a few rows, so that XLA fuses the sum with what surrounds it."""
-    return sum(x[1:], x[0]) if len(x) <= UNROLLED else x.sum(axis=0)

@@ -2,28 +2,42 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any, overload
 
 import optax
 
 from jaxpark.corridor.solve import prepared
 from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import concrete
 from jaxpark.numerics.minimise import Options
+from jaxpark.planning.map_design import design_map
+from jaxpark.planning.map_plans import BestMapPlan
 from jaxpark.planning.objectives import UserObjective, objective_of
 from jaxpark.planning.planner import Planner
 from jaxpark.planning.plans import BestPlan
 
 
+@overload
 def design(
-    scenario: Scenario,
+    scenario: Scenario, objective: str | UserObjective | None = None, **options: Any
+) -> BestPlan: ...
+
+
+@overload
+def design(scenario: MapScenario, objective: str | None = None, **options: Any) -> BestMapPlan: ...
+
+
+def design(  # type: ignore[misc]
+    scenario: Scenario | MapScenario,
     objective: str | UserObjective | None = None,
     *,
     optimiser: optax.GradientTransformation | None = None,
     bound: bool = True,
     max_steps: int = Options.max_steps,
     progress: Callable[[int, float], object] | None = None,
-) -> BestPlan:
+) -> BestPlan | BestMapPlan:
     """Choose k(x) and θ(x) to solve Eq. (18)–(20), as the scenario's `design` table sets it out:
 
         minimise the objective, with  ∫ k·(L + v_a·θ) ≤ budget  and  min_area ≤ k ≤ max_area.
@@ -36,7 +50,12 @@ def design(
 
     It works under `jit` and `vmap`, with no progress or Ctrl-C, and with a `status` in place of an
     error. `value` has first derivatives in the scenario, by the envelope theorem.
+
+    For a map it chooses the spaces of each kind at each place, and takes concrete values and a
+    named objective: see `jaxpark.planning.map_design.design_map`.
     """
+    if isinstance(scenario, MapScenario):
+        return design_map(scenario, objective, Options(optimiser, max_steps, progress), bound)
     scenario = designable(scenario)
     chosen = objective_of(scenario.get("design.objective") if objective is None else objective)
     planner = Planner(chosen, Options(optimiser, max_steps, progress), bound)
@@ -68,6 +87,8 @@ def designable(scenario: Scenario) -> Scenario:
 
 def known(scenario: Scenario, task: str) -> Scenario:
     """The checked scenario, for a `task` that cannot be traced."""
+    if isinstance(scenario, MapScenario):
+        raise InputError(f"{task} takes a corridor, not a map. For a map, use sweep or jax.grad.")
     scenario = prepared(scenario)
     if concrete(scenario) is None:
         raise InputError(

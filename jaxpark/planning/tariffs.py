@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning
 from jaxpark.model import supply
+from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario, Tariff
 from jaxpark.numerics.arrays import Scalar
@@ -24,6 +25,7 @@ from jaxpark.numerics.minimise import Options, minimise
 from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Start
 from jaxpark.numerics.projections import Box, Variables
 from jaxpark.planning.design import known
+from jaxpark.planning.map_tariffs import BestMapTariff, design_map_tariff
 from jaxpark.planning.objectives import UnpricedCost
 from jaxpark.planning.site import zone_edges
 
@@ -93,18 +95,30 @@ class BestTariff:
         )
 
 
-def design_tariff(
-    scenario: Scenario,
+@overload
+def design_tariff(scenario: Scenario, **options: Any) -> BestTariff: ...
+
+
+@overload
+def design_tariff(scenario: MapScenario, **options: Any) -> BestMapTariff: ...
+
+
+def design_tariff(  # type: ignore[misc]
+    scenario: Scenario | MapScenario,
     *,
     optimiser: optax.GradientTransformation | None = None,
     max_steps: int = 2_000,
     progress: Callable[[int, float], object] | None = None,
-) -> BestTariff:
+) -> BestTariff | BestMapTariff:
     """Choose a price for each class in each of `design.tariff.zones`, for the least social cost.
 
     The supply is the scenario's own. Only differences between zones move anyone, so of all equally
     good tariffs this is the lowest. The options are those of `design`.
+
+    For a map it chooses a price for each kind of space in each place or zone, as `MapTariff` says.
     """
+    if isinstance(scenario, MapScenario):
+        return design_map_tariff(scenario, Options(optimiser, max_steps, progress))
     scenario = known(scenario, "design_tariff")
     table = scenario.design.tariff if scenario.design else None
     if table is None:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxpark.city.comparison import MapComparison
 from jaxpark.city.results import MapResult
@@ -11,7 +11,7 @@ from jaxpark.io.documents import to_json
 from jaxpark.io.examples import caveat
 from jaxpark.io.files import PathLike, output_folder, write_text
 from jaxpark.io.map_exports import compared_destinations, compared_places, points_geojson
-from jaxpark.io.map_results import place_columns
+from jaxpark.io.map_results import place_columns, plan_columns, tariff_tables
 from jaxpark.io.scenario_file import save
 from jaxpark.io.tables import write_csv
 from jaxpark.model.map_scenario import MapScenario
@@ -19,6 +19,10 @@ from jaxpark.reports.maps.page import render
 from jaxpark.reports.maps.plots import map_figure
 from jaxpark.reports.maps.view import View, view_of
 from jaxpark.reports.style import save_figure
+
+if TYPE_CHECKING:
+    from jaxpark.planning.map_plans import BestMapPlan
+    from jaxpark.planning.map_tariffs import BestMapTariff
 
 Document = Mapping[str, Any]
 
@@ -46,6 +50,15 @@ class MapFolder:
             "destination": compared_destinations(comparison),
         }
         return self._write("comparison", document, tables, {}, view_of(comparison), before)
+
+    def write_design(self, document: Document, best: "BestMapPlan") -> list[str]:
+        scenarios = {"plan.toml": best.scenario}
+        if not best.interrupted and best.whole is not None:
+            scenarios["plan-whole.toml"] = best.whole.scenario
+        return self._write("result", document, {"place": plan_columns(best)}, scenarios)
+
+    def write_tariff(self, document: Document, best: "BestMapTariff") -> list[str]:
+        return self._write("tariff", document, tariff_tables(best), {"tariff.toml": best.scenario})
 
     def _write(
         self,

@@ -105,8 +105,11 @@ class Designs(Measure):
     def __call__(self, scenario: AnyScenario, values: Rows) -> Rows:
         from jaxpark.planning.frontier import design_each
 
+        cases = [with_values(scenario, self.keys, row) for row in values]
+        if isinstance(scenario, MapScenario):
+            return np.array([maps.design_row(case, self.columns) for case in cases])  # type: ignore[arg-type]
         rows = np.full((len(values), len(self.columns) + 1), np.nan)
-        designs = design_each([with_values(scenario, self.keys, row) for row in values])  # type: ignore[misc]
+        designs = design_each(cases)  # type: ignore[arg-type]
         for row, best in zip(rows, designs, strict=True):
             row[-1] = best if isinstance(best, Status) else best.status
             if not isinstance(best, Status):

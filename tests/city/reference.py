@@ -99,9 +99,13 @@ class Town:
         self.alternative = by(classes, "alternative_cost", destinations, np.inf)
         self.nu = by(classes, "alternative_spread", default=self.mu.max())
 
+    def spreads(self, widen):
+        """μ and ν, none of them below `widen` times the least."""
+        return (np.maximum(spread, widen * self.mu.min()) for spread in (self.mu, self.nu))
+
     def choose(self, cost, widen=1.0):
         """W, the share who drive, and the shares by pool, for costs by class and pool."""
-        mu, nu = widen * self.mu, widen * self.nu
+        mu, nu = self.spreads(widen)
         utility = -(self.fixed + cost[..., None, :]) / mu[:, None]
         top = np.where(self.open[:, None], utility.real, -np.inf).max(-1, keepdims=True)
         weight = self.open[:, None] * self.share * np.exp(self.open[:, None] * (utility - top))
@@ -124,8 +128,9 @@ class Town:
         """−∂cars/∂cost for each class, pool by pool."""
         _, driving, shares = self.choose(cost, widen)
         cars = (self.people * driving)[..., None] * shares
-        factor = ((1 - driving) / self.nu - 1 / self.mu) / widen
-        own = cars.sum(1)[:, None] * np.eye(cars.shape[2]) / (widen * self.mu[:, None])
+        mu, nu = self.spreads(widen)
+        factor = (1 - driving) / nu - 1 / mu
+        own = cars.sum(1)[:, None] * np.eye(cars.shape[2]) / mu[:, None]
         return own + np.einsum("ki,kip,kiq->kpq", factor, cars, shares)
 
     def levels(self, fee, marginal):

@@ -1,0 +1,177 @@
+"""`design` for a map: the spaces of each kind at each place."""
+
+import warnings
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxpark.city import problem as city
+from jaxpark.city.capacity import fullness
+from jaxpark.city.choice import Flows
+from jaxpark.city.newton import blank_flows
+from jaxpark.city.problem import ByPool
+from jaxpark.city.solve import posed
+from jaxpark.city.supply import SupplyCost
+from jaxpark.errors import ComputationError, InputError, JaxparkWarning
+from jaxpark.model.checks import prepared
+from jaxpark.model.map_scenario import MapScenario
+from jaxpark.numerics.arrays import Scalar, is_traced
+from jaxpark.numerics.minimise import Options, minimise
+from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Start
+from jaxpark.planning.map_limits import LEAST_ROOM, limits_of
+from jaxpark.planning.map_objectives import OBJECTIVES, SocialCost
+from jaxpark.planning.map_plans import BestMapPlan, futures_of
+
+FIRST_SPACE = 1e-9
+"""Every free pool is given this much of a space. Without it, a class that may stay away and has no
+spaces yet would see no gain from the first. Spaces only lower costs, so bounds stay true."""
+
+CROWDED = 0.9999
+"""If search time is infinite when full, a trial plan fuller than this is refused unsolved."""
+
+State = tuple[Flows, ByPool]
+"""The flows in each future, and the slope of the travellers' cost in the spaces."""
+
+
+class SupplyProblem(Problem):
+    """The mean of an objective over the futures, with spaces = `standing` + `spaces_per_unit`·x."""
+
+    objective: SocialCost = eqx.field(static=True)
+    futures: city.Problem
+    """Stacked along a first axis."""
+    weights: Float[Array, " futures"]
+    standing: ByPool
+    spaces_per_unit: ByPool
+    first_space: ByPool
+    capital: ByPool
+    """What one space adds to the objective by its cost."""
+    sets: Bool[Array, "sets kinds"]
+    cars: Float[Array, " sets"]
+    """That must park within each set of kinds."""
+    most_full: Scalar
+    is_convex: Bool[Array, ""]
+
+    @property
+    def convex(self) -> Bool[Array, ""]:
+        return self.is_convex
+
+    @property
+    def rank(self) -> int:
+        return len(self.cars)
+
+    def curvature(self, spaces: ByPool) -> Float[Array, "sets kinds places"]:
+        """The stiff part of the Hessian: that of γ·n·S(n/m), were each set of kinds one pool."""
+        future = jax.tree.map(lambda leaf: leaf[0], self.futures)
+
+        def searching(total: Scalar, cars: Scalar) -> Scalar:
+            return future.search_cost.min() * cars * future.curve(cars / total)
+
+        second = jax.vmap(jax.grad(jax.grad(searching)))(self.sets @ spaces.sum(1), self.cars)
+        return (jnp.sqrt(jnp.fmax(second, 0.0))[:, None] * self.sets)[
+            :, :, None
+        ] * self.spaces_per_unit
+
+    def initial_state(self, x: ByPool) -> State:
+        cold = jax.vmap(lambda one: blank_flows(one, jnp.full_like(one.travellers, jnp.nan)))
+        return cold(self.futures), jnp.zeros_like(x)
+
+    def __call__(self, x: ByPool, state: State, lagrangian: Lagrangian) -> tuple[Scalar, Estimate]:
+        spaces = self.standing + self.spaces_per_unit * x
+        held = jax.lax.stop_gradient(spaces)
+
+        def travel_cost(future: tuple[city.Problem, Flows]) -> SupplyCost:
+            problem = future[0].replace(spaces=held + self.first_space)
+            return self.objective.travel_cost(
+                problem, future[1], fullness(problem) > self.most_full
+            )
+
+        futures = (self.futures, state[0])
+        if len(self.weights) == 1:  # A loop would copy the distances.
+            only = travel_cost(jax.tree.map(lambda leaf: leaf[0], futures))
+            found = jax.tree.map(lambda leaf: leaf[None], only)
+        else:
+            found = jax.lax.map(travel_cost, futures)
+        slope = (self.weights[:, None, None] * found.slope).sum(0)
+        # The slope is known, so the value is written as its own tangent plane.
+        value = self.weights @ found.value + (slope * (spaces - held) + self.capital * spaces).sum()
+        return value, Estimate((found.flows, slope), curvature=self.curvature(held))
+
+
+def design_map(
+    scenario: MapScenario, objective: object, options: Options, bound: bool = True
+) -> BestMapPlan:
+    """Minimise the objective over the spaces m ≥ 0, with
+
+    Σ size·m·(rent + upgrade_cost) ≤ budget,    min_area ≤ Σ_r size_r·m_jr ≤ max_area.
+    """
+    if objective is not None and not isinstance(objective, str):
+        raise InputError(f"A map's objective is a name. Use one of: {', '.join(OBJECTIVES)}.")
+    scenario = scenario.replace({"design.objective": objective} if objective else {})
+    scenario = on_host(scenario, "design")
+    futures, weights = futures_of(scenario)
+    limits, design = limits_of(scenario, futures), scenario.get("design")
+    chosen = OBJECTIVES[design.objective]
+    x, room = limits.start()
+    # If search time is infinite in a full pool, the objective itself keeps room for everyone.
+    can_fill = bool(np.isfinite(scenario.search(jnp.ones(()))))
+    convex = all(map(chosen.is_convex, futures))
+    arrays = {
+        "constraints": limits.constraints(LEAST_ROOM if can_fill else None),
+        "futures": _stacked([posed(future)[0] for future in futures]),
+        "weights": weights,
+        "standing": limits.standing,
+        "spaces_per_unit": limits.spaces_per_unit,
+        "first_space": FIRST_SPACE * (limits.spaces_per_unit * limits.most > 0),
+        "capital": chosen.capital_charge(design) * limits.cost,
+        "sets": limits.sets,
+        "cars": limits.cars,
+        "most_full": np.float64(1.0 if can_fill else max(CROWDED, (1 + 1 / room) / 2)),
+        "is_convex": np.bool_(convex),
+    }
+    problem = SupplyProblem(objective=chosen, **jax.device_put(arrays))
+    found = minimise(problem, Start(jax.device_put(x)), [], options)
+    if not np.isfinite(value := float(found.best.value)):
+        raise ComputationError(
+            "The first plan could not be solved, so there is no design. Check that costs and "
+            "spaces are in the units meant. A larger spread, or a larger budget, makes it easier."
+        )
+    prices, has_budget = np.asarray(found.multipliers.prices), design.budget is not None
+    # The bound is for plans with `LEAST_ROOM`. This extends it to all that park everyone.
+    lower_bound = float(found.lower_bound - (LEAST_ROOM - 1) * prices[has_budget:].sum())
+    best = BestMapPlan(
+        objective=design.objective,
+        value=value,
+        lower_bound=min(lower_bound, value) if convex and bound else None,
+        local=not convex,
+        converged=bool((found.proven if convex else found.stationary) and not found.interrupted),
+        interrupted=bool(found.interrupted),
+        steps=int(found.steps),
+        budget_value=float(prices[0]) / limits.budget if has_budget else 0.0,
+        _spaces=limits.standing + limits.spaces_per_unit * np.maximum(found.best.x, 0.0),
+        _slope=np.asarray(found.best.state[1]),
+        _limits=limits,
+        source=scenario,
+    )
+    if not best.converged:
+        cause = "was interrupted" if best.interrupted else f"stopped after {best.steps:,} steps"
+        message = f"The design has not converged: it {cause}. The plan is within all limits."
+        warnings.warn(message, JaxparkWarning, stacklevel=3)
+    return best
+
+
+def on_host(scenario: MapScenario, task: str) -> MapScenario:
+    """The checked scenario, for a `task` that cannot be traced."""
+    if is_traced(scenario):
+        raise InputError(
+            f"{task} on a map cannot run inside jit, vmap or grad. Call it outside them; "
+            "jaxpark.solve works inside."
+        )
+    return prepared(scenario)
+
+
+@jax.jit
+def _stacked(problems: list[city.Problem]) -> city.Problem:
+    return jax.tree.map(lambda *leaves: jnp.stack(jnp.broadcast_arrays(*leaves)), *problems)

@@ -1,0 +1,55 @@
+"""What a design on a map may minimise."""
+
+import dataclasses
+
+from jaxtyping import Array, Bool
+
+from jaxpark.city.choice import Flows
+from jaxpark.city.problem import Problem
+from jaxpark.city.results import MapEquilibrium, MapResult
+from jaxpark.city.supply import SupplyCost, equilibrium_cost, is_convex, optimal_cost
+from jaxpark.model.map_scenario import MapDesign, MapScenario
+
+
+@dataclasses.dataclass(frozen=True)
+class SocialCost:
+    """The social cost under ideal prices."""
+
+    def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
+        """The part of the objective that falls on travellers."""
+        return optimal_cost(problem, previous, skip)
+
+    def regime(self, result: MapResult) -> MapEquilibrium:
+        """The part of a result whose social cost that is."""
+        return result.optimum
+
+    def capital_charge(self, design: MapDesign) -> float:
+        """The weight of the infrastructure cost in the objective."""
+        return 0.0
+
+    def is_convex(self, scenario: MapScenario) -> bool:
+        """Whether it is convex in the spaces, so that the Frank–Wolfe gap bounds it."""
+        return is_convex(scenario)
+
+
+class NetCost(SocialCost):
+    """That, and the part of the infrastructure cost which falls on the same period."""
+
+    def capital_charge(self, design: MapDesign) -> float:
+        return float(design.capital_charge)
+
+
+class UnpricedCost(SocialCost):
+    """The social cost under the scenario's own prices."""
+
+    def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
+        return equilibrium_cost(problem, previous, skip)
+
+    def regime(self, result: MapResult) -> MapEquilibrium:
+        return result.equilibrium
+
+    def is_convex(self, scenario: MapScenario) -> bool:
+        return False
+
+
+OBJECTIVES = {"social_cost": SocialCost(), "unpriced_cost": UnpricedCost(), "net_cost": NetCost()}

@@ -1,0 +1,171 @@
+"""What `design` returns for a map."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxpark.city.results import MapResult
+from jaxpark.city.solve import solve_map
+from jaxpark.errors import NoSolutionError
+from jaxpark.model.map_scenario import MapScenario
+from jaxpark.planning.map_limits import Limits, Spaces
+from jaxpark.planning.map_objectives import OBJECTIVES
+
+ByKind = dict[str, Float[np.ndarray, " places"]]
+
+
+def futures_of(scenario: MapScenario) -> tuple[list[MapScenario], Float[np.ndarray, " futures"]]:
+    """The scenario in each future, or else as it is, and weights that add up to 1."""
+    rows = scenario.design.futures if scenario.design else ()
+    weights = np.array([float(row.weight) for row in rows] or [1.0])
+    return [scenario.replace(row.changes) for row in rows] or [scenario], weights / weights.sum()
+
+
+@dataclasses.dataclass(frozen=True)
+class MapPlan:
+    """The `spaces` of each kind at each place. It is solved when first asked for its `value`."""
+
+    spaces: ByKind
+    infrastructure_cost: float
+    source: MapScenario = dataclasses.field(repr=False)
+    """The scenario as it was given, with today's spaces."""
+
+    @functools.cached_property
+    def scenario(self) -> MapScenario:
+        """The scenario with these spaces."""
+        return self.source.replace({f"kinds.{k}.spaces": m for k, m in self.spaces.items()})
+
+    @functools.cached_property
+    def result(self) -> MapResult:
+        """`solve` of `scenario`."""
+        return solve_map(self.scenario)
+
+    @functools.cached_property
+    def values_by_future(self) -> list[float]:
+        """The objective in each future. It is infinite where not everyone can park."""
+        design = self.source.get("design")
+        objective, values = OBJECTIVES[design.objective], []
+        capital = objective.capital_charge(design) * self.infrastructure_cost
+        for future in futures_of(self.scenario)[0]:
+            try:
+                result = solve_map(future) if design.futures else self.result
+                values.append(float(objective.regime(result).social_cost) + capital)
+            except NoSolutionError:
+                values.append(np.inf)
+        return values
+
+    @property
+    def value(self) -> float:
+        """The objective: with futures, its mean."""
+        return float(futures_of(self.source)[1] @ self.values_by_future)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers as plain Python."""
+        values = {"value": self.value, "infrastructure_cost": self.infrastructure_cost}
+        if self.source.design and self.source.design.futures:
+            values["values_by_future"] = self.values_by_future  # type: ignore[assignment]
+        return values | {"spaces": _lists(self.spaces)}
+
+
+@dataclasses.dataclass(frozen=True)
+class BestMapPlan:
+    """The plan that `design` found for a map, and how good it is."""
+
+    objective: str
+    value: float
+    lower_bound: float | None
+    """No plan within the same limits costs less. A problem that is not convex has no bound."""
+    local: bool
+    """Whether the problem is not convex, so that a very different plan might be better."""
+    converged: bool
+    interrupted: bool
+    steps: int
+    budget_value: float
+    """By how much one more unit of budget would lower the objective."""
+    _spaces: Spaces
+    _slope: Spaces
+    """Of the travellers' cost, in the spaces."""
+    _limits: Limits
+    source: MapScenario
+    """The scenario as it was given, with today's spaces."""
+
+    @functools.cached_property
+    def plan(self) -> MapPlan:
+        """The best plan, whose spaces need not be whole."""
+        return self._plan(self._spaces)
+
+    @functools.cached_property
+    def whole(self) -> MapPlan | None:
+        """That plan in whole spaces, within all limits; None if no such plan was found."""
+        from jaxpark.planning.map_rounding import whole_spaces  # SciPy is slow to import.
+
+        design = self.source.get("design")
+        capital = OBJECTIVES[self.objective].capital_charge(design) * self._limits.cost
+        spaces = whole_spaces(self._limits, self._spaces, self._slope + capital)
+        return None if spaces is None else self._plan(spaces)
+
+    @functools.cached_property
+    def today(self) -> MapPlan:
+        """The spaces that stand, which need not be within the limits."""
+        return self._plan(self._limits.today)
+
+    @property
+    def space_value(self) -> ByKind:
+        """What one more space of each kind at each place would save travellers, under the plan."""
+        return dict(zip(self.source.kinds, -self._slope, strict=True))
+
+    @property
+    def infrastructure_cost(self) -> float:
+        return self.plan.infrastructure_cost
+
+    @property
+    def budget(self) -> float | None:
+        return self._limits.budget if self._limits.budget < np.inf else None
+
+    @property
+    def gap(self) -> float | None:
+        """The most, as a part of `value`, that any other plan could save."""
+        if self.lower_bound is None:
+            return None
+        return (self.value - self.lower_bound) / (abs(self.value) or 1.0)
+
+    @property
+    def scenario(self) -> MapScenario:
+        """The scenario with the plan's spaces."""
+        return self.plan.scenario
+
+    @property
+    def result(self) -> MapResult:
+        """`solve` of `scenario`."""
+        return self.plan.result
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers as plain Python. Unless interrupted, this solves `today` and `whole`."""
+        names = "objective value lower_bound gap local converged steps infrastructure_cost budget"
+        values = {name: getattr(self, name) for name in [*names.split(), "budget_value"]}
+        values |= {
+            "plan": {"spaces": _lists(self.plan.spaces)},
+            "space_value": _lists(self.space_value),
+        }
+        if not self.interrupted:
+            values |= {"whole": self.whole and self.whole.to_dict(), "today": self.today.to_dict()}
+        return values
+
+    def __repr__(self) -> str:
+        gap = "no bound" if self.gap is None else f"within {self.gap:.3%} of the best"
+        return (
+            f"BestMapPlan({self.objective} = {self.value:,.6g}, {'local' if self.local else gap}, "
+            f"{'' if self.converged else 'NOT '}converged; "
+            f"spending {self.infrastructure_cost:,.0f})"
+        )
+
+    def _plan(self, spaces: Spaces) -> MapPlan:
+        cost = float((self._limits.cost * spaces).sum())
+        return MapPlan(dict(zip(self.source.kinds, spaces, strict=True)), cost, self.source)
+
+
+def _lists(by_kind: ByKind) -> dict[str, list[float]]:
+    return {kind: values.tolist() for kind, values in by_kind.items()}

@@ -1,0 +1,98 @@
+"""What a tariff on a map may aim for, as problems for the optimiser."""
+
+import abc
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxpark.city import problem as city
+from jaxpark.city import regimes
+from jaxpark.city.choice import Flows
+from jaxpark.city.newton import blank_flows
+from jaxpark.city.problem import ByClass
+from jaxpark.city.regimes import Regime
+from jaxpark.city.solve import TOLERANCE
+from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.problem import MARGIN, Estimate, Lagrangian, Problem, inequality_penalty
+from jaxpark.planning.map_zones import ByZone, Zones
+
+BAND_MARGIN = 0.02
+"""The search aims inside a band by this share of its width, since it converges from outside."""
+
+BAND_OFFSET = 1e-4
+"""Added to a sum of squares whose least value is 0, because the optimiser's tolerances are
+relative. It stops when that sum is about 1e-9."""
+
+State = tuple[Flows, ByClass]
+"""The flows, and the multiplier of each class's condition."""
+
+
+class TariffProblem(Problem):
+    """Each zone's price is `lowest` + `unit`·x. No class's mean cost may rise above `most_cost`."""
+
+    today: city.Problem
+    zones: Zones
+    lowest: Scalar
+    highest: Scalar
+    unit: ByZone
+    protected: Bool[Array, " classes"]
+    most_cost: ByClass
+    refund_share: Scalar
+    """Of the revenue, that is taken off each traveller's cost in that condition."""
+    scale: Scalar
+    """The rough size of the objective."""
+
+    @abc.abstractmethod
+    def aim(self, regime: Regime, prices: ByZone) -> Scalar:
+        """The objective."""
+
+    def prices(self, x: ByZone) -> ByZone:
+        """Each zone's price."""
+        return self.lowest + self.unit * x
+
+    def initial_state(self, x: ByZone) -> State:
+        cold = blank_flows(self.today, jnp.full_like(self.today.travellers, jnp.nan))
+        return cold, jnp.zeros_like(self.most_cost)
+
+    def __call__(self, x: ByZone, state: State, lagrangian: Lagrangian) -> tuple[Scalar, Estimate]:
+        prices = self.prices(x)
+        priced = self.today.replace(price=self.zones.spread(prices, self.today.price))
+        regime = regimes.equilibrium(priced, TOLERANCE, state[0])
+        cost = regimes.class_means(priced, regime.trip_cost) - self.refund_share * regime.revenue
+        # Today's own prices must pass, although they leave no margin.
+        loss = (cost - self.most_cost) / (abs(self.most_cost) + priced.spread) - MARGIN / 2
+        penalty, estimate = inequality_penalty(
+            jnp.where(self.protected, loss, -1.0),
+            lagrangian.multipliers[1],
+            lagrangian.slack,
+            self.scale,
+        )
+        value = jnp.where(regime.converged, self.aim(regime, prices) + penalty, jnp.inf)
+        return value, estimate._replace(state=(regime.flows, estimate.state))
+
+
+class LeastSocialCost(TariffProblem):
+    """The prices with the least social cost."""
+
+    def aim(self, regime: Regime, prices: ByZone) -> Scalar:
+        return regime.social_cost
+
+
+class OccupancyBand(TariffProblem):
+    """Prices at which each zone is in the band, or else has its price at the limit that helps.
+
+    That is a complementarity condition, and the objective is the sum of its squared residuals. The
+    distance from the band alone would also make a zone dearer just to fill an empty one elsewhere.
+    """
+
+    band: Float[Array, "2"]
+
+    def aim(self, regime: Regime, prices: ByZone) -> Scalar:
+        occupancy = self.zones.total(regime.cars.sum(0)) / self.zones.spaces
+        inset = BAND_MARGIN * (self.band[1] - self.band[0])
+        over, under = occupancy - self.band[1] + inset, self.band[0] + inset - occupancy
+        distance = jnp.maximum(jnp.maximum(over, under), 0.0)
+        headroom = jnp.where(over > 0, self.highest - prices, prices - self.lowest) / self.unit
+        # The Fischer–Burmeister function, which is 0 if and only if either of the two is.
+        residual = distance + headroom - jnp.sqrt(distance**2 + headroom**2 + 1e-20)
+        return BAND_OFFSET + (residual**2).sum()

@@ -1,0 +1,222 @@
+"""`design_tariff` for a map: prices by place or by zone, and who gains from them."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from jaxpark.city import problem as city
+from jaxpark.city.fairness import Fairness, fairness
+from jaxpark.city.results import MapEquilibrium, MapResult
+from jaxpark.city.solve import posed, solve_map
+from jaxpark.city.supply import is_convex
+from jaxpark.errors import ComputationError, InputError, JaxparkWarning, NoSolutionError
+from jaxpark.model.map_scenario import MapScenario
+from jaxpark.numerics.arrays import as_array
+from jaxpark.numerics.constraints import Constraints
+from jaxpark.numerics.minimise import Options, minimise
+from jaxpark.numerics.problem import Solution, Start
+from jaxpark.numerics.projections import Box
+from jaxpark.planning.map_design import on_host
+from jaxpark.planning.map_tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
+from jaxpark.planning.map_zones import Zones, zones_of
+
+ByZone = Float[np.ndarray, " zones"]
+
+FIRST_SLACK = 0.1
+"""Of the augmented Lagrangian that keeps every class from losing."""
+
+AT_LIMIT = 1e-3
+"""A price within this share of its range from an end of it is at that end."""
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class BestMapTariff:
+    """The prices that `design_tariff` found for a map. They are a local optimum."""
+
+    zones: dict[str, Any]
+    """Columns: `zone`, `kind`, `spaces`, `price`, `occupancy`, and the last two `_today`."""
+    prices: dict[str, Float[np.ndarray, " places"]]
+    """By kind, for an hour."""
+    fairness: Fairness
+    in_band: float | None
+    """The share of the priced spaces that are in zones within the band, if one was asked for."""
+    converged: bool
+    interrupted: bool
+    steps: int
+    result: MapResult
+    today: MapResult
+
+    @property
+    def scenario(self) -> MapScenario:
+        """The scenario with these prices."""
+        return self.result.scenario
+
+    @property
+    def social_cost(self) -> float:
+        return float(self.result.equilibrium.social_cost)
+
+    @property
+    def today_cost(self) -> float:
+        """The social cost under the scenario's own prices."""
+        return float(self.today.equilibrium.social_cost)
+
+    @property
+    def ideal_cost(self) -> float:
+        return float(self.today.optimum.social_cost)
+
+    @property
+    def captured(self) -> float:
+        """The share of the gain from ideal prices that this tariff brings."""
+        gain = self.today_cost - self.ideal_cost
+        worthwhile = gain > 1e-7 * abs(self.today_cost)
+        return (self.today_cost - self.social_cost) / gain if worthwhile else 1.0
+
+    @property
+    def revenue(self) -> float:
+        return float(self.result.equilibrium.revenue)
+
+    @property
+    def today_revenue(self) -> float:
+        return float(self.today.equilibrium.revenue)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The numbers as plain Python."""
+        names = "social_cost today_cost ideal_cost captured revenue today_revenue in_band"
+        return {name: getattr(self, name) for name in [*names.split(), "converged", "steps"]} | {
+            "zones": {name: np.asarray(column).tolist() for name, column in self.zones.items()},
+            "prices": {kind: values.tolist() for kind, values in self.prices.items()},
+            "equilibrium": self.result.equilibrium.to_dict(),
+            "fairness": self.fairness.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"BestMapTariff({len(self.zones['zone']):,} prices, social cost "
+            f"{self.social_cost:,.6g} against {self.today_cost:,.6g} today, "
+            f"{'' if self.converged else 'NOT '}converged)"
+        )
+
+
+def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
+    """The prices that the scenario's `design.tariff` table asks for."""
+    scenario = on_host(scenario, "design_tariff")
+    if scenario.design is None or (table := scenario.design.tariff) is None:
+        raise InputError("design.tariff is missing. Add [design.tariff] with a max_price.")
+    zones, labels = zones_of(scenario)
+    today, problem = solve_map(scenario), posed(scenario)[0]
+    low, high = float(table.min_price), float(table.max_price)
+    found, prices = _search(today, problem, zones, options)
+    by_kind = dict(
+        zip(
+            scenario.kinds,
+            np.asarray(zones.spread(jax.device_put(prices), problem.price)),
+            strict=True,
+        )
+    )
+    result = solve_map(scenario.replace({f"kinds.{k}.price": p for k, p in by_kind.items()}))
+
+    occupancy = _mean(zones, problem.spaces, _occupancy(result.equilibrium))
+    converged, in_band = bool(found.stationary or found.proven), None
+    if table.occupancy is not None:
+        under, over = occupancy < float(table.occupancy[0]), occupancy > float(table.occupancy[1])
+        in_band = float(np.average(~under & ~over, weights=zones.spaces))
+        could_help = np.where(under, prices - low, np.where(over, high - prices, 0.0))
+        held = bool((could_help <= AT_LIMIT * (high - low)).all())
+        converged = held or (converged and table.no_losers)
+    if not (converged := converged and not found.interrupted):
+        message = "The tariff has not converged: a better may exist."
+        warnings.warn(message, JaxparkWarning, stacklevel=3)
+    return BestMapTariff(
+        zones={
+            "zone": [zone for zone, _ in labels],
+            "kind": [kind for _, kind in labels],
+            "spaces": np.asarray(zones.spaces),
+            "price_today": _mean(zones, problem.spaces, problem.price),
+            "price": prices,
+            "occupancy_today": _mean(zones, problem.spaces, _occupancy(today.equilibrium)),
+            "occupancy": occupancy,
+        },
+        prices=by_kind,
+        fairness=fairness(scenario, today.equilibrium, result.equilibrium),
+        in_band=in_band,
+        converged=converged,
+        interrupted=bool(found.interrupted),
+        steps=int(found.steps),
+        result=result,
+        today=today,
+    )
+
+
+def _search(
+    today: MapResult, problem: city.Problem, zones: Zones, options: Options
+) -> tuple[Solution, ByZone]:
+    """The optimiser's solution, and its prices."""
+    table, classes = today.scenario.get("design.tariff"), today.equilibrium.classes.values()
+    low, high = float(table.min_price), float(table.max_price)
+    spaces, people = np.asarray(zones.spaces), np.array([one.travellers for one in classes])
+    refund_share = table.refund / (people.sum() or 1.0)
+    costs = np.array([one.cost for one in classes])
+    # A price of spread/hours changes demand about e-fold. The social cost's curvature in a zone's
+    # price grows with the zone's spaces, but that of its occupancy does not.
+    weights = people + 1e-100
+    response = np.average(np.asarray(problem.hours) / np.asarray(problem.spread), weights=weights)
+    unit = np.full_like(spaces, 1 / (response + 1 / (high - low)))
+    if table.occupancy is None:
+        unit *= np.sqrt(spaces.mean() / spaces)
+    box = Box(*jax.device_put((0 * unit, (high - low) / unit)))
+    parts: dict[str, Any] = {
+        "constraints": Constraints(box, jnp.zeros((0, len(unit))), jnp.zeros(0)),
+        "today": problem,
+        "zones": zones,
+        "lowest": table.min_price,
+        "highest": table.max_price,
+        "unit": unit,
+        "protected": table.no_losers & (people > 0),
+        "most_cost": costs - refund_share * float(today.equilibrium.revenue),
+        "refund_share": np.float64(refund_share),
+    }
+    starts = [_mean(zones, problem.spaces, problem.price)]
+    if table.occupancy is None:
+        scale = as_array(people @ (abs(costs) + np.asarray(problem.spread)) or 1.0)
+        chosen: Any = LeastSocialCost(**parts, scale=scale)
+        bound = float(today.optimum.social_cost) if is_convex(today.scenario) else -np.inf
+        starts.insert(0, _ideal_prices(today, problem, zones))
+    else:
+        chosen, bound = (
+            OccupancyBand(**parts, scale=as_array(1.0), band=table.occupancy),
+            BAND_OFFSET,
+        )
+    points = [as_array((prices.clip(low, high) - low) / unit) for prices in starts]
+    runs = [Start(x, FIRST_SLACK * table.no_losers, bound) for x in points]
+    if table.no_losers:  # Today's prices may be the only ones at which nobody loses.
+        runs.append(Start(points[-1]))
+    found = minimise(jax.device_put(chosen), runs[0], runs[1:], options)
+    if found.best.value < np.inf:
+        return found, (low + unit * np.asarray(found.best.x)).clip(low, high)
+    if table.no_losers:
+        raise NoSolutionError(
+            "design.tariff.no_losers cannot be met: no tariff was found that leaves every class as "
+            "well off as today. Widen the range of prices, or use more zones."
+        )
+    raise ComputationError("No tariff could be solved. Check that prices are in the units meant.")
+
+
+def _ideal_prices(today: MapResult, problem: city.Problem, zones: Zones) -> ByZone:
+    """Each zone's mean ideal price, for an hour of the mean stay."""
+    parked = np.array([one.parked for one in today.optimum.classes.values()])
+    hours = np.average(problem.hours, weights=parked + 1e-100) or 1.0
+    return _mean(zones, problem.spaces, np.array(list(today.optimum.prices.values())) / hours)
+
+
+def _occupancy(regime: MapEquilibrium) -> Float[np.ndarray, "kinds places"]:
+    return np.array(list(regime.occupancy.values()))
+
+
+def _mean(zones: Zones, spaces: Any, values: Any) -> ByZone:
+    """The mean over each zone's spaces."""
+    return np.asarray(zones.total(spaces * values) / zones.spaces)

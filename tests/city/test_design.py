@@ -1,0 +1,161 @@
+"""Plans on a map."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxpark
+from jaxpark.cli.main import main
+from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
+from tests.city import reference
+from tests.city.towns import CASES, approx, case
+
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+
+
+def designed(changes={}, **options):  # noqa: B006
+    return jaxpark.design(case("design").replace(changes), **options)
+
+
+def assert_within_limits(plan):
+    scenario, design = plan.scenario, plan.source.design
+    area = sum(kind.size * kind.spaces for kind in scenario.kinds.values())
+    spent = sum(
+        k.size * k.spaces * (scenario.city.rent + k.upgrade_cost) for k in scenario.kinds.values()
+    )
+    within = (area >= design.min_area - 1e-7) & (area <= design.max_area + 1e-7)
+    assert (within | (design.fixed == 1)).all()
+    assert all((spaces >= 0).all() for spaces in plan.spaces.values())
+    assert plan.infrastructure_cost == approx(spent.sum())
+    assert design.budget is None or plan.infrastructure_cost <= design.budget
+
+
+@pytest.mark.parametrize("name", ["design", "design-three-classes"])
+def test_a_convex_design_reaches_the_known_value_with_a_true_bound(name):
+    best, known = jaxpark.design(case(name)), EXPECTED[name]["design"]["value"]
+    assert best.converged and not best.local and best.gap < 1e-4
+    assert best.lower_bound <= known and best.value == approx(known, rel=1e-5)
+    assert reference.Town(best.scenario).optimum()["social_cost"] == approx(best.value, rel=1e-8)
+    assert_within_limits(best.plan)
+
+
+def test_a_design_cut_short_says_so_and_its_bound_is_still_true():
+    with pytest.warns(JaxparkWarning, match="not converged"):
+        best = designed(max_steps=4)
+    assert best.lower_bound < EXPECTED["design"]["design"]["value"] < best.value
+
+
+def test_mixed_search_costs_give_a_local_plan():
+    best = jaxpark.design(case("design-three-classes").replace({"kinds.standard.open_to": None}))
+    assert best.local and best.converged and best.lower_bound is None
+    assert best.plan.value == approx(best.value, rel=1e-7)
+    assert best.value < EXPECTED["design-three-classes"]["design"]["value"]
+
+
+def test_the_unpriced_plan_beats_the_priced_one_under_todays_prices():
+    best = designed(objective="unpriced_cost")
+    assert best.local and best.converged
+    assert best.value == approx(best.result.equilibrium.social_cost, rel=1e-7)
+    assert best.value < designed().result.equilibrium.social_cost
+
+
+def test_the_worth_of_budget_and_of_a_space_agree_with_differences():
+    best = designed()
+    more, less = (designed({"design.budget": 330_000 + step}).value for step in (1000, -1000))
+    assert best.budget_value == approx((less - more) / 2000, rel=5e-3)
+    for place in (best.plan.spaces["av"].argmin(), best.plan.spaces["av"].argmax()):
+        key = f"kinds.av.spaces.{place}"
+        larger = jaxpark.solve(best.scenario.replace({key: best.scenario.get(key) + 1e-3}))
+        saving = (best.result.optimum.social_cost - larger.optimum.social_cost) / 1e-3
+        assert best.space_value["av"][place] == approx(saving, rel=1e-3)
+
+
+def test_net_cost_spends_until_a_unit_of_budget_is_worth_its_charge():
+    priced = designed()
+    best = designed(
+        {"design.budget": 1e7, "design.capital_charge": priced.budget_value}, objective="net_cost"
+    )
+    assert best.gap < 1e-4 and best.budget_value == 0
+    assert best.infrastructure_cost == approx(330_000, rel=5e-3)
+    assert best.value == approx(priced.value + priced.budget_value * 330_000, rel=1e-5)
+
+
+def test_fixed_places_stay_and_candidate_sites_are_built():
+    fixed, site = np.arange(30) < 4, designed().plan.spaces["standard"][4:].argmax() + 4
+    emptied = {f"kinds.{kind}.spaces.{site}": 0.0 for kind in ("standard", "av")}
+    best = designed(
+        {"design.fixed": fixed, "design.budget": 4e5, "kinds.av.spaces.0": 3.5, **emptied}
+    )
+    assert best.gap < 1e-4 and best.plan.spaces["standard"][site] > 50
+    for plan in (best.plan, best.whole):
+        assert_within_limits(plan)
+        for kind, spaces in plan.spaces.items():
+            assert np.array_equal(spaces[fixed], best.today.spaces[kind][fixed])
+
+
+@pytest.mark.parametrize("changes", [{}, {"design.min_area": "most", "design.budget": 1e7}])
+def test_the_whole_plan_is_within_all_limits_and_nearly_as_good(changes):
+    best = designed(changes)
+    assert all((spaces % 1 == 0).all() for spaces in best.whole.spaces.values())
+    assert_within_limits(best.whole)
+    assert best.lower_bound <= best.whole.value <= 1.001 * best.value
+
+
+def test_one_plan_serves_every_future():
+    futures = [
+        {"weight": weight, "changes": {"classes.av.scale": av, "classes.hv.scale": 0.85 - av}}
+        for weight, av in ((1, 0.2), (3, 0.4))
+    ]
+    best = designed({"design.futures": futures})
+    values = best.plan.values_by_future
+    assert best.gap < 1e-4 and best.value == approx(np.average(values, weights=[1, 3]), rel=1e-7)
+    assert all(v > designed(f["changes"]).value for f, v in zip(futures, values, strict=True))
+
+
+def test_where_car_parks_can_fill_the_plan_still_parks_everyone():
+    curve = {"curve": "exponential", "scale": 1, "rate": 1}
+    changes = {"search": curve, "design.min_area": 0.0, "design.capital_charge": 0.1}
+    best = designed(changes, objective="net_cost")
+    assert best.gap < 1e-4
+    assert 1404 < best.plan.spaces["standard"].sum() < 1405
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"design.budget": 1e5}, NoSolutionError, "cheapest plan .* costs 217,848"),
+        ({"design.min_area": 0.0, "design.max_area": 10.0}, NoSolutionError, "at any budget"),
+        ({"design.max_area": None}, InputError, "max_area is missing"),
+    ],
+)
+def test_impossible_limits_are_explained(changes, error, message):
+    with pytest.raises(error, match=message):
+        designed(changes)
+
+
+def test_a_budget_just_above_the_least_is_enough():
+    best = designed({"design.budget": 219_000.0})
+    assert best.gap < 1e-4
+    assert_within_limits(best.plan)
+
+
+def test_a_sweep_of_designs_has_a_status_for_each():
+    with pytest.warns(JaxparkWarning):
+        rows = jaxpark.sweep(
+            case("design"), cases={"design.budget": [3.3e5, 1e5, -1]}, design=True, progress=False
+        )
+    assert list(rows.status) == ["ok", "no_solution", "invalid_input"]
+    assert rows.value[0] == approx(designed().value)
+
+
+def test_the_command_writes_plans_that_solve_to_their_values(tmp_path, capsys):
+    assert main(["design", str(CASES / "design.toml"), "--out", str(tmp_path)]) == 0
+    assert "No plan within these limits" in capsys.readouterr().out
+    document = json.loads((tmp_path / "result.json").read_text())
+    for name, part in (("plan.toml", document), ("plan-whole.toml", document["whole"])):
+        solved = jaxpark.solve(jaxpark.load(tmp_path / name))
+        assert solved.optimum.social_cost == approx(part["value"], rel=1e-8)
+    table = pd.read_csv(tmp_path / "result-by-place.csv")
+    assert list(table["plan.spaces.av"]) == approx(document["plan"]["spaces"]["av"])
