@@ -1,6 +1,7 @@
 """4,096 equilibria with a sigmoid AV share, beside a SciPy loop and beside Numba."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -101,18 +102,27 @@ def time_jaxpark(cases: Cases, right: np.ndarray, tolerances: tuple[float, ...])
     return tuned("jaxpark", prepare, functools.partial(error, right=right), ERROR, [ladder])
 
 
-def run(quick: bool) -> list[Row]:
-    count, subsample = (256, 2) if quick else (4096, 64)
-    cases = sample(count)
-    # Numba compiles once for all settings, so its first call is measured before any other use.
-    compiling, _ = seconds(lambda: numba_rk.equilibria(tables(cases), 32, 2.0, 1e-3))
+def _ours(quick: bool) -> tuple[Cases, np.ndarray, Side]:
+    cases = sample(256 if quick else 4096)
     right = tight_solution(cases)
-    ours = time_jaxpark(cases, right, (1e-8,) if quick else (1e-5, 1e-6, 3e-7, 1e-7, 1e-8))
+    tolerances = (1e-8,) if quick else (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 1e-8)
+    return cases, right, time_jaxpark(cases, right, tolerances)
+
+
+def run(quick: bool) -> list[Row]:
+    # Numba compiles once for all settings, so its first call is measured before any other use.
+    compiling, _ = seconds(lambda: numba_rk.equilibria(tables(sample(64)), 32, 2.0, 1e-3))
+    cases, right, ours = _ours(quick)
     compiled = time_numba(cases, right)
     compiled.first = compiling
-    work = f"{count:,} equilibria, sigmoid θ(x), error 1e-6"
-    note = f"SciPy is tuned and timed on the first {subsample} cases, and scaled to {count:,}."
-    return [
-        race(work, ours, time_scipy(cases, right, subsample), 1000, 3000, note),
-        race(work, ours, compiled, 1, 2),
-    ]
+    return [race(f"{len(right):,} equilibria, sigmoid θ(x), error 1e-6", ours, compiled, 1, 2)]
+
+
+def run_on_one_thread(quick: bool) -> list[Row]:
+    """Pinned to one core before XLA starts its threads, where the system allows that."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    (cases, right, ours), subsample = _ours(quick), 2 if quick else 64
+    work = f"{len(right):,} equilibria, one thread each"
+    note = f"SciPy is tuned and timed on the first {subsample} cases, and scaled to {len(right):,}."
+    return [race(work, ours, time_scipy(cases, right, subsample), 1000, 3000, note)]

@@ -15,6 +15,8 @@ from jaxpark.cli.runtime import usable_cores
 # Named, not imported, so that one benchmark's process holds no other's peers.
 BENCHMARKS = {
     "equilibria": "equilibria:run",
+    "one-thread": "equilibria:run_on_one_thread",
+    "first-calls": "first_calls:run",
     "gradient": "gradients:run",
     "design": "designs:run_design",
     "frontier": "designs:run_frontier",

@@ -8,6 +8,8 @@ from pathlib import Path
 # Started first, so that no worker is left with a long file at the end.
 SLOWEST = [
     "corridor/test_gradients.py",
+    "corridor/test_nested_derivatives.py",
+    "corridor/test_stock_solvers.py",
     "city/test_derivatives.py",
     "city/test_solve.py",
     "city/test_design.py",

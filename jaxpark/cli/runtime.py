@@ -8,29 +8,37 @@ import jax
 from jaxpark.cli import cache
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
-_SMALL_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
+_OPTIONS = {
+    # Compile a loop as a whole, and not operation by operation.
+    "xla_cpu_small_while_loop_byte_threshold": "1000000000",
+    # Unrolling makes batched loops slower to compile, and no faster to run.
+    "xla_cpu_disable_loop_unrolling": "true",
+    # See `jaxpark.numerics.compilation.QUICK_OPTIONS`.
+    "xla_cpu_disable_new_fusion_emitters": "true",
+}
 _VECTORS = "xla_cpu_prefer_vector_width"
 
 
 def configure(*, all_cores: bool = False) -> None:
     """Apply the settings, before the first array is made. What the user has set stays."""
     flags = os.environ.get("XLA_FLAGS", "")
-    os.environ["XLA_FLAGS"] = with_wide_vectors(with_fast_loops(flags))
+    for name, value in _OPTIONS.items():
+        flags = with_extra_option(flags, name, value)
+    os.environ["XLA_FLAGS"] = with_wide_vectors(flags)
     chosen = "xla_force_host_platform_device_count" in flags or "JAX_NUM_CPU_DEVICES" in os.environ
     if all_cores and not chosen:
         jax.config.update("jax_num_cpu_devices", usable_cores())
     cache.enable()
 
 
-def with_fast_loops(flags: str) -> str:
-    """XLA's flags, plus one that compiles a small loop as a whole, not operation by operation."""
+def with_extra_option(flags: str, name: str, value: str) -> str:
+    """XLA's flags, plus one of its extra options. XLA ignores those that it does not know."""
     names_a_file = flags.strip() and not flags.lstrip().startswith("--")
-    if names_a_file or _SMALL_LOOPS in flags:
+    if names_a_file or name in flags:
         return flags
-    option = f"{_SMALL_LOOPS}=1000000000"
     # A second --xla_backend_extra_options could displace the user's, so ours joins theirs.
-    joined, count = re.subn(rf"{_EXTRA_OPTIONS}[\"']?", rf"\g<0>{option},", flags)
-    return joined if count else f"{flags} {_EXTRA_OPTIONS}{option}".strip()
+    joined, count = re.subn(rf"{_EXTRA_OPTIONS}[\"']?", rf"\g<0>{name}={value},", flags)
+    return joined if count else f"{flags} {_EXTRA_OPTIONS}{name}={value}".strip()
 
 
 def with_wide_vectors(flags: str) -> str:

@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxpark.corridor.one_class import total_cost
 from jaxpark.corridor.problem import Problem, problems
-from jaxpark.corridor.settle import total_cost
 from jaxpark.model.profiles import Constant
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar

@@ -1,22 +1,20 @@
 """The prices that turn the optimum into an equilibrium, Eq. (15) and (16)."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxpark.corridor.problem import each
-from jaxpark.corridor.results import ClassOptimum, Result
-from jaxpark.corridor.solve import solve
+from jaxpark.corridor.problem import Problem, each
 from jaxpark.corridor.table import Table
 from jaxpark.errors import InputError
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import Distances, Index, Profile, take
 from jaxpark.model.scenario import Tariff
 from jaxpark.numerics.arrays import Scalar, as_array
+from jaxpark.numerics.compilation import quick_jit
 
 LEVELS = ("paper", "total_cost", "non_negative", "revenue_neutral")
 
@@ -94,38 +92,44 @@ class Prices(eqx.Module):
         return {"level": self.level, "revenue": self.revenue.tolist(), **classes}
 
 
-def optimal_prices(result: Result, level: str) -> Prices:
+class OptimalParking(NamedTuple):
+    """What the prices need to know of one class at the optimum."""
+
+    problem: Problem
+    level: Scalar
+    mean_distance: Scalar
+    mean_search_cost: Scalar
+
+
+def optimal_prices(
+    optima: dict[str, OptimalParking], unpriced_costs: dict[str, Scalar], level: str
+) -> Prices:
     """See `Result.prices`."""
     if level not in LEVELS:
         raise InputError(f"{level!r} is not a price level. Use one of {', '.join(LEVELS)}.")
-    scenario, unpriced = result.scenario, result.equilibrium
-    if any(isinstance(tariff, Profile) for tariff in (scenario.tariff.hv, scenario.tariff.av)):
-        unpriced = solve(scenario.replace(tariff=Tariff())).equilibrium
-    # A flat tariff moves nobody, so it can simply be taken off.
-    classes = {"hv": unpriced.hv, "av": unpriced.av}
-    costs = {name: one.cost - one.mean_tariff for name, one in classes.items()}
-    optima = {name: getattr(result.optimum, name) for name in costs}
-    return Prices(**_prices(optima, costs, level), level=level)
+    return Prices(**_prices(optima, unpriced_costs, level), level=level)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _prices(optima: dict[str, ClassOptimum], costs: dict[str, Scalar], level: str) -> Any:
+@quick_jit
+def _prices(
+    optima: dict[str, OptimalParking], costs: dict[str, Scalar], level: str
+) -> dict[str, Price]:
     return each(functools.partial(_price, level=level), optima, costs)
 
 
-def _price(optimum: ClassOptimum, unpriced_cost: Scalar, level: str) -> Price:
-    problem, zero = optimum._problem, jnp.zeros(())
-    paper = Price(zero, zero, zero, zero, Table(problem, optimum._level))
-    cars = problem.travellers
+def _price(optimum: OptimalParking, unpriced_cost: Scalar, level: str) -> Price:
+    problem, zero = optimum.problem, jnp.zeros(())
+    paper = Price(zero, zero, zero, zero, Table(problem, optimum.level))
+    cars, marginal_cost = problem.travellers, problem.cost(optimum.level)
     own_cost = problem.distance_cost * optimum.mean_distance + optimum.mean_search_cost
-    mean_price = optimum.marginal_cost - own_cost - problem.crowding * cars / 2
+    mean_price = marginal_cost - own_cost - problem.crowding * cars / 2
     constant = {
         "paper": lambda: zero,
         "total_cost": lambda: problem.crowding * cars / 2,
         "non_negative": lambda: -_lowest(paper),
         "revenue_neutral": lambda: jnp.where(cars > 0, -mean_price, 0.0),
     }[level]()
-    cost = optimum.marginal_cost + problem.base_cruising + constant
+    cost = marginal_cost + problem.base_cruising + constant
     return Price(constant, cars * (mean_price + constant), cost, unpriced_cost - cost, paper._table)
 
 
@@ -137,7 +141,7 @@ def _lowest(price: Price) -> Scalar:
     return values.min() - 1e-14 * (abs(values).max() + price._table.level)
 
 
-@jax.jit
+@quick_jit
 def _parts(price: Price, distance: Distances) -> tuple[Distances, Distances]:
     x = jnp.clip(distance, 0.0, price._table.problem.length)
     return price.parts(price._table.locate(x), x)

@@ -6,7 +6,8 @@ With G(x) the number parked beyond x, every class and regime obeys
     γ·(S(q) − S(0)) = level − λ·x − crowding·G(x) − τ(x),    q clipped to [0, 1].
 
 The optimum has S + q·S′ in place of S, and no crowding or tariff, Eq. (13). The unknown `level` is
-the cost of distance and tariff at the span, so unpriced it is λ times the span.
+the cost of distance and tariff at the span, so unpriced it is λ times the span. What is left of it
+at x, level − λ·x − crowding·G(x), is the `slack`.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,15 +26,33 @@ from jaxpark.numerics.arrays import Scalar
 
 T = TypeVar("T")
 
+INWARD_CRUISING_LIMIT = 200
+"""AVs are integrated inward while β·N is below this many edge layers. Errors then grow by at most
+about that factor, and inward the integration starts at the span and need not locate it."""
+
 
 class Totals(NamedTuple):
-    """Integrals over the corridor, or their densities at a point."""
+    """Sums over the cars parked: of 1, of distance in km, of search cost and of tariff."""
 
     parked: Array
-    response: Array  # ∫ m·∂q/∂level at fixed G, from which the slope of the shooting solve follows
     distance: Array
     search: Array
     tariff: Array
+
+
+class Densities(NamedTuple):
+    """What is integrated along the corridor: the `Totals` per km, and the response."""
+
+    parked: Array
+    response: Array
+    """m·∂q/∂level at fixed G. Its integral gives Newton's method its slope."""
+    distance: Array
+    search: Array
+    tariff: Array
+
+    @property
+    def totals(self) -> Totals:
+        return Totals(self.parked, self.distance, self.search, self.tariff)
 
 
 class Problem(eqx.Module):
@@ -61,22 +80,22 @@ class Problem(eqx.Module):
         return 0.0 if self.optimal else self.crowding
 
     @property
-    def side_by_side(self) -> bool:
-        """Whether all pieces can be integrated at once, on a mesh that is known beforehand."""
+    def explicit(self) -> bool:
+        """Whether occupancy is a known function of distance, with kinks at known places."""
         return self.optimal and self.curve.known_kinks
 
     @property
     def outward(self) -> Bool[Array, ""] | bool:
-        """Whether to march from the centre. Errors die out the way that cruising costs grow:
-        inward for HVs, outward for AVs. Where they can grow only a little, inward is quicker."""
+        """Whether to integrate from the centre. Errors decay in the direction in which the
+        cruising cost grows: inward for HVs, and outward for AVs."""
         if self.optimal:
             return False
-        harmless = 0.0 if self.flat_tariff is None else 200 * self.layer
-        return -self.crowding * self.travellers > harmless
+        limit = 0.0 if self.flat_tariff is None else INWARD_CRUISING_LIMIT * self.layer
+        return -self.crowding * self.travellers > limit
 
     @property
     def layer(self) -> Scalar:
-        """The slack over which occupancy climbs from 0."""
+        """The edge layer: the slack over which occupancy climbs from 0 to about a half."""
         return self.search_cost * self.curve(jnp.array(0.5)) / 2
 
     @property
@@ -98,7 +117,7 @@ class Problem(eqx.Module):
         """The search time above S(0) that is left of slack = level − λ·x − crowding·G."""
         return (slack - self.pieces.values(piece, x)[1]) * (1 / self.search_cost)
 
-    def densities(self, piece: Index, branch: Index, x: Distances, slack: Distances) -> Totals:
+    def densities(self, piece: Index, branch: Index, x: Distances, slack: Distances) -> Densities:
         """The right-hand side of the ODE, on one piece and one branch of the curve."""
         spaces, tariff = self.pieces.values(piece, x)
         excess = self.excess(piece, x, slack)
@@ -109,20 +128,32 @@ class Problem(eqx.Module):
         )
         parked = spaces * occupancy
         search = self.search_cost * self.curve.time(occupancy, excess, self.optimal)
-        return Totals(parked, spaces * response, parked * x, parked * search, parked * tariff)
+        return Densities(parked, spaces * response, parked * x, parked * search, parked * tariff)
 
     def slope(self, response: Scalar) -> Scalar:
         """∂(cars parked)/∂level: the ODE's linearisation is scalar, so it integrates exactly."""
         if self.optimal:
             return response
         damping = jnp.where(self.outward, -self.crowding, self.crowding) * response
-        small = abs(damping) < 1e-12
+        small = damping == 0
         return response * jnp.where(small, 1.0, -jnp.expm1(-damping) / jnp.where(small, 1, damping))
 
     def ends(self) -> Float[Array, "2 pieces"]:
         """λ·x + τ(x) at the inner and outer end of each piece. It is monotone in between."""
         x = jnp.stack([self.pieces.knots[:-1], self.pieces.knots[1:]])
         return self.distance_cost * x + self.pieces.values(self.pieces.all[None], x)[1]
+
+    def lowest_level(self) -> Scalar:
+        """The level below which nobody parks."""
+        return self.ends().min()
+
+    def lowest_tariff(self) -> Scalar:
+        """A price that no tariff is below. With less slack than that, nobody parks."""
+        if self.flat_tariff is not None:
+            return self.flat_tariff
+        knots, straight = self.pieces.knots, self.pieces.profiles[1].straight
+        x = jnp.stack([knots[:-1], knots[1:]]) if straight else knots[None, 1:]
+        return (self.ends() - self.distance_cost * x).min()
 
 
 def problems(
@@ -162,8 +193,9 @@ def _pieces(spaces: Profile, tariff: Profile, rate: Scalar, length: Scalar, fine
     if not tariff.straight:
         # Where nobody parks the steps are long, and could jump over a dip in λ·x + τ(x).
         panels = tariff.panels(length)
-        turns = Pieces([tariff], length, [panels]).turning_points(lambda x, price: rate * x + price)
-        cuts += [panels, turns]
+        # These cuts only divide what is smooth, so they need no derivative.
+        fixed, rate = jax.lax.stop_gradient((Pieces([tariff], length, [panels]), rate))
+        cuts += [panels, fixed.turning_points(lambda x, price: rate * x + price)]
     return Pieces([spaces, tariff], length, cuts)
 
 
@@ -172,8 +204,8 @@ def each(
 ) -> dict[str, T]:
     """Apply `function` to each class, compiled once if the classes have one shape.
 
-    That is by `vmap`, or by a loop if `in_turn`. The loop suits a march: neither class waits for
-    the other, and a caller's own `vmap` stays the axis that XLA vectorises.
+    That is by `vmap`, or by a loop if `in_turn`. The loop suits adaptive steps: neither class waits
+    for the other, and a caller's own `vmap` stays the axis that XLA vectorises.
     """
     rows = {name: tuple(argument[name] for argument in arguments) for name in arguments[0]}
     first, *others = (jax.tree.flatten(jax.tree.map(jax.typeof, row)) for row in rows.values())

@@ -1,23 +1,24 @@
 """What `solve` returns."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxpark.corridor import replay
-from jaxpark.corridor.march import Accuracy
-from jaxpark.corridor.problem import Problem
+from jaxpark.corridor.integrate import Accuracy
+from jaxpark.corridor.moving_mesh import state_at
+from jaxpark.corridor.one_class import solve_class
+from jaxpark.corridor.prices import OptimalParking, Prices, optimal_prices
+from jaxpark.corridor.problem import Problem, each, problems
 from jaxpark.corridor.table import Table
+from jaxpark.model import supply
 from jaxpark.model.profiles import Distances
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.scenario import Scenario, Tariff
 from jaxpark.model.status import Status
 from jaxpark.model.summary import Summary
 from jaxpark.numerics.arrays import Scalar, as_array
-
-if TYPE_CHECKING:
-    from jaxpark.corridor.prices import Prices
+from jaxpark.numerics.compilation import quick_jit
 
 
 class Point(NamedTuple):
@@ -102,15 +103,25 @@ class Result(Summary):
     status: Int[Array, ""]
     scenario: Scenario
 
-    def prices(self, level: str = "paper") -> "Prices":
+    def prices(self, level: str = "paper") -> Prices:
         """The prices that make the optimum an equilibrium, Eq. (15) and (16).
 
         They are defined up to a constant for each class, which `level` picks: "paper",
         "total_cost", "non_negative" or "revenue_neutral".
         """
-        from jaxpark.corridor.prices import optimal_prices  # It needs `solve`, which needs us.
+        classes = {"hv": self.optimum.hv, "av": self.optimum.av}
+        optima = {
+            name: OptimalParking(one._problem, one._level, one.mean_distance, one.mean_search_cost)
+            for name, one in classes.items()
+        }
+        return optimal_prices(optima, self._unpriced_costs(), level)
 
-        return optimal_prices(self, level)
+    def _unpriced_costs(self) -> dict[str, Scalar]:
+        classes = {"hv": self.equilibrium.hv, "av": self.equilibrium.av}
+        if all(one._problem.flat_tariff is not None for one in classes.values()):
+            # A flat tariff moves nobody, so it can simply be taken off.
+            return {name: one.cost - one.mean_tariff for name, one in classes.items()}
+        return _equilibrium_costs(self.scenario.replace(tariff=Tariff(), design=None))
 
     def to_dict(self) -> dict[str, Any]:
         values = super().to_dict()
@@ -118,15 +129,24 @@ class Result(Summary):
         return values
 
 
-@jax.jit
+@quick_jit
+def _equilibrium_costs(scenario: Scenario) -> dict[str, Scalar]:
+    def cost(problem: Problem) -> Scalar:
+        solution = solve_class(problem)
+        return jnp.where(solution.status == Status.OK, problem.cost(solution.level), jnp.nan)
+
+    return each(cost, problems(scenario, supply.spaces(scenario), optimal=False), in_turn=True)
+
+
+@quick_jit
 def _point(problem: Problem, level: Scalar, accuracy: Accuracy, distance: Distances) -> Point:
     inside = (distance >= 0) & (distance <= problem.length)
     x = jnp.where(inside, distance, jnp.where(distance < 0, 0.0, problem.length))
-    if problem.optimal:
+    if problem.explicit:
         table = Table(problem, level)
         slack, beyond = table.slack(x), table.parked_beyond(table.locate(x), x)
     else:
-        slack, beyond = replay.state_at(problem, level, accuracy, x)
+        slack, beyond = state_at(problem, level, accuracy, x)
     pieces, curve = problem.pieces, problem.curve
     piece = jnp.where(x < problem.length, pieces.locate(x), pieces.locate(x, "left"))
     spaces, tariff = pieces.values(piece, x)
@@ -144,4 +164,5 @@ def _point(problem: Problem, level: Scalar, accuracy: Accuracy, distance: Distan
         tariff,
     )
     values = (spaces, spaces * occupancy, occupancy, beyond, *costs, sum(costs))
-    return Point(distance, *(jnp.where(jnp.isnan(level), jnp.nan, value) for value in values))
+    nan_if_failed = jnp.where(jnp.isnan(level), jnp.nan, 1.0)
+    return Point(distance, *(nan_if_failed * value for value in values))

@@ -1,169 +1,156 @@
 """The shooting solve for the level, and its derivative by the implicit function theorem."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import diffrax
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool
 
-from jaxpark.corridor import cells, march, replay
-from jaxpark.corridor.march import Accuracy
+from jaxpark.corridor import cells, integrate
+from jaxpark.corridor.integrate import Accuracy
+from jaxpark.corridor.mesh import Mesh
+from jaxpark.corridor.moving_mesh import moving
 from jaxpark.corridor.problem import Problem, Totals
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.corridor.sensitivities import sensitivities
+from jaxpark.numerics.arrays import TINY, Scalar
+from jaxpark.numerics.roots import Iterate, Residual, newton_bisection, reciprocal_or_zero
+from jaxpark.numerics.transforms import add_scaled, tangent
 
-_MOST_SHOTS = 200
-_ROUGH_SHOTS = 3
+RESIDUAL_TOLERANCES = 30.0
+"""The search ends when the residual and the Newton step are within this many tolerances. The
+integration's own error is smaller, so it can be met, and the last step is then taken too."""
+
+INEXACT_TOLERANCES = (1e-2, 1e-4)
+"""Far from the root a cheap integration will do, as in an inexact Newton method. These are the
+tolerances of the first shots: each about the error that its Newton step would leave anyway."""
+
+INEXACT_PIECES = 32
+"""Every piece takes a step whatever the tolerance, so with more than these no shot is cheap."""
+
+PREDICTED_ERROR = 0.3
+"""The tolerances of error that the last Newton step may be predicted to leave, in place of a shot
+to confirm it. The prediction is rough, hence the margin."""
+
+EXACT_FIT = 1e-13
+"""Where the residual is flat, this share of the cars may go unparked, to allow for rounding."""
 
 
-class Spring(NamedTuple):
-    """Lets `give` cars go unparked for each unit by which the level exceeds `rest`.
+class Relaxation(NamedTuple):
+    """ "Everyone parks" as an augmented Lagrangian, whose multiplier is the level.
 
-    `design` starts with a soft spring and stiffens it: see `planning.loop`.
+    For each unit by which the level exceeds `multiplier`, `weight` cars may go unparked.
     """
 
-    give: Scalar
-    rest: Scalar
+    weight: Scalar
+    multiplier: Scalar
 
 
-NO_SPRING = Spring(0.0, 0.0)  # type: ignore[arg-type]
+def _demand(problem: Problem, level: Scalar, relaxation: Relaxation | None) -> Scalar:
+    if relaxation is None:
+        return problem.travellers
+    return problem.travellers - relaxation.weight * (level - relaxation.multiplier)
 
 
-class Root(NamedTuple):
-    level: Scalar
-    found: Bool[Array, ""]
-
-
-class _Search(NamedTuple):
-    level: Scalar
-    below: Scalar
-    above: Scalar
-    last_step: Scalar
-    step_before: Scalar
-    last_slope: Scalar
-    shots: Int[Array, ""]
-    done: Bool[Array, ""]
-    found: Bool[Array, ""]
-
-
-def totals(problem: Problem, level: Scalar, accuracy: Accuracy) -> Totals:
-    """The integrals over the corridor at any level, differentiable in both."""
-    if problem.side_by_side:
-        return cells.totals(problem, level)
-    return _marched(problem, level, accuracy)
-
-
-@eqx.filter_custom_jvp
-def _marched(problem: Problem, level: Scalar, accuracy: Accuracy) -> Totals:
-    return march.totals(problem, level, accuracy)
-
-
-@_marched.def_jvp
-def _marched_jvp(primals: Any, tangents: Any) -> tuple[Totals, Totals]:
-    problem, level, accuracy = replay.first_order_only(primals)
-    sums, moved, by_level = replay.linearised(problem, level, accuracy, tangents[0])
-    return sums, replay.along(moved, by_level, 0.0 if tangents[1] is None else tangents[1])
-
-
-def find_level(
+def shoot(
     problem: Problem,
     guess: Scalar,
     accuracy: Accuracy,
-    exists: Bool[Array, ""],
-    spring: Spring | None = None,
-) -> Root:
-    """The lowest level at which everyone parks, differentiable in the problem."""
-    spring = spring or NO_SPRING
-    root = shoot(*jax.lax.stop_gradient((problem, guess, accuracy, exists, spring)))
-    return Root(at_root(problem, root.level, accuracy, spring.give)[0], root.found)
+    solvable: Bool[Array, ""],
+    relaxation: Relaxation | None,
+    solver: diffrax.AbstractSolver | None,
+) -> tuple[Scalar, Bool[Array, ""]]:
+    """The lowest level at which everyone parks, and whether it was found. It has no derivative.
+
+    The residual G(0) − N rises with the level, but is flat across empty zones and plateaus.
+    """
+    lowest, tolerance = problem.lowest_level(), accuracy.tolerance
+    target = RESIDUAL_TOLERANCES * tolerance
+
+    def residual(state: Iterate) -> Residual:
+        accurate: Array | bool = True
+        if problem.explicit and solver is None:
+            sums = cells.integrals(problem, state.x)
+            surplus, slope = sums.parked - problem.travellers, sums.response
+        else:
+            inexact = INEXACT_TOLERANCES if len(problem.pieces) <= INEXACT_PIECES else ()
+            used = tolerance
+            for index, loose in enumerate(inexact):
+                used = jnp.where(state.iterations == index, jnp.maximum(loose, tolerance), used)
+            accurate = used == tolerance
+            # Under `vmap` a finished lane runs on. With no level it takes no steps.
+            level = jnp.where(state.done, jnp.nan, state.x)
+            surplus, slope = integrate.shot(
+                problem, level, accuracy._replace(tolerance=used), solver
+            )
+        if relaxation is not None:
+            surplus += problem.travellers - _demand(problem, state.x, relaxation)
+            slope += relaxation.weight
+        surplus += jnp.where(slope > 0, 0.0, EXACT_FIT * problem.travellers)
+        return Residual(surplus, slope, accurate)
+
+    def converged(state: Iterate, found: Residual) -> Bool[Array, ""]:
+        step, height = abs(found.value / found.slope), state.x - lowest
+        close = (abs(found.value) <= target * problem.travellers) & (step <= target * height)
+        if len(problem.pieces) > 1:
+            return close
+        # With no breakpoints the residual is smooth, so its curvature predicts the step's error.
+        error = step**2 * abs(1 - state.last_slope / found.slope) / state.last_step
+        short = jnp.maximum(step / height, abs(found.value) / accuracy.cars) ** 2 <= tolerance
+        return close | (short & (error <= PREDICTED_ERROR * tolerance * height))
+
+    guess = jnp.maximum(guess, lowest + tolerance * abs(lowest) + TINY)
+    end = newton_bisection(residual, converged, guess, lowest, jnp.inf, ~solvable)
+    # Where the bracket closed on the start of a flat stretch, the residual is small all the same.
+    found = end.converged | (end.done & (abs(end.last_value) <= target * problem.travellers))
+    return jnp.where(found, end.x, lowest), found
 
 
-@jax.jit
-def shoot(
-    problem: Problem, guess: Scalar, accuracy: Accuracy, exists: Array, spring: Spring
-) -> Root:
-    """Newton's method inside a bracket. The residual rises with the level, but may be flat."""
-    floor, target = problem.ends().min(), 30 * accuracy.tolerance
-    rough_shots = 0 if problem.side_by_side else _ROUGH_SHOTS
-
-    def improve(s: _Search) -> _Search:
-        height = s.level - floor
-        # Far from the root a rough shot will do, but its sign is not trusted with the bracket.
-        needed = jnp.minimum(0.01 * (s.last_step / height) ** 2, 1e-3)
-        rough = (s.shots < rough_shots) & (needed > 3 * accuracy.tolerance)
-        tolerance = jnp.where(rough, needed, accuracy.tolerance)
-        surplus, response = _shot(problem, s, accuracy._replace(tolerance=tolerance))
-        miss = surplus + spring.give * (s.level - spring.rest)
-        slope = problem.slope(response) + spring.give
-
-        enough = miss >= jnp.where(slope > 0, 0.0, -1e-13 * problem.travellers)
-        below = jnp.where(rough | enough, s.below, s.level)
-        above = jnp.where(rough | ~enough, s.above, s.level)
-        newton = s.level - miss / slope
-        step = abs(newton - s.level)
-        close = abs(miss) <= target * problem.travellers
-        near = close & (step <= target * height)
-        if len(problem.pieces) == 1:
-            # With no knots the residual is smooth, so its bend tells the error that a step leaves.
-            left = step**2 * abs(1 - s.last_slope / slope) / s.last_step
-            short = jnp.maximum(step / height, abs(miss) / accuracy.cars) ** 2 <= accuracy.tolerance
-            near |= short & (s.shots > 0) & (left <= 0.3 * accuracy.tolerance * height)
-        converged = ~rough & near
-        cornered = above - below <= 4e-16 * abs(s.level) + 1e-300
-
-        low, high = below - floor, above - floor
-        middle = jnp.where(high > 16 * low, jnp.sqrt(jnp.maximum(low, high / 64) * high), 0.0)
-        middle = jnp.where(middle > 0, floor + middle, (below + above) / 2)
-        fallback = jnp.where(high < jnp.inf, middle, floor + height * jnp.where(enough, 0.25, 8.0))
-        brisk = jnp.where(high < jnp.inf, 2 * step <= s.step_before, step <= 7 * height)
-        level = jnp.where(
-            converged | (brisk & (below < newton) & (newton < above)), newton, fallback
-        )
-        # A rough shot may lose its way in a stiff layer. Standing still repeats it in earnest.
-        lost = jnp.isnan(miss)
-        level = jnp.where((cornered & ~converged) | lost, s.level, level)
-        found = converged | (cornered & close)
-        done = converged | cornered | (lost & ~rough) | (s.shots >= _MOST_SHOTS)
-        return _Search(
-            level, below, above, abs(level - s.level), s.last_step, slope, s.shots + 1, done, found
-        )
-
-    far = jnp.array(jnp.inf)
-    guess = jnp.maximum(guess, floor + 1e-9 * abs(floor) + 1e-100)
-    start = _Search(guess, floor, far, far, far, far, jnp.array(0), ~exists, jnp.array(False))
-    end = jax.lax.while_loop(lambda s: ~s.done, improve, start)
-    return Root(jnp.where(end.found, end.level, floor), end.found)
+def is_root(problem: Problem, level: Scalar, accuracy: Accuracy) -> Bool[Array, ""]:
+    """Whether the default solver confirms a level. A user's solver may have fooled its own error
+    estimate, or be of so low an order that the errors of its many steps add up."""
+    surplus, slope = integrate.shot(problem, level, accuracy, None)
+    reach = jnp.where(slope > 0, slope * (level - problem.lowest_level()), jnp.inf)
+    return abs(surplus) <= RESIDUAL_TOLERANCES * accuracy.tolerance * jnp.minimum(
+        problem.travellers, reach
+    )
 
 
-def _shot(problem: Problem, search: _Search, accuracy: Accuracy) -> tuple[Scalar, Scalar]:
-    """G(0) − N at the level tried, and the response."""
-    if problem.side_by_side:
-        sums = cells.totals(problem, search.level)
-        return sums.parked - problem.travellers, sums.response
-    # Under `vmap` a finished lane runs on. With no level it takes no steps.
-    return march.shot(problem, jnp.where(search.done, jnp.nan, search.level), accuracy)
+def integrate_at(problem: Problem, level: Scalar, accuracy: Accuracy) -> tuple[Totals, Mesh | None]:
+    """The totals at a level, and the mesh if the steps were adaptive. It has no derivative."""
+    if problem.explicit:
+        return cells.integrals(problem, level).totals, None
+    return integrate.record(problem, level, accuracy)
 
 
 @eqx.filter_custom_jvp
 def at_root(
-    problem: Problem, level: Scalar, accuracy: Accuracy, give: Scalar
+    problem: Problem,
+    relaxation: Relaxation | None,
+    level: Scalar,
+    totals: Totals,
+    mesh: Mesh | None,
 ) -> tuple[Scalar, Totals]:
-    """A root of R(level, p) = G(0) − N and its totals. The root moves by −(∂R/∂level)⁻¹·∂R/∂p.
-
-    R is a scalar, so reverse mode takes one pass however many parameters p there are.
-    """
-    return level, totals(problem, level, accuracy)
+    """The root that `shoot` found and the totals there, now differentiable in the problem."""
+    return level, totals
 
 
 @at_root.def_jvp
-def _at_root_jvp(primals: Any, tangents: Any) -> Any:
-    (problem, level, accuracy, give), change = replay.first_order_only(primals), tangents[0]
-    if problem.side_by_side:
-        sums, moved = replay.jvp(cells.totals, (problem, level), (change, None))
-        _, by_level = replay.jvp(cells.totals, (problem, level), (None, jnp.ones(())))
+def _at_root_jvp(primals: tuple, tangents: tuple) -> tuple:
+    """A root of R(level, p) = G(0) − N moves by −(∂R/∂level)⁻¹·∂R/∂p·dp.
+
+    R is a scalar, so reverse mode takes one pass however many parameters p there are. The rule
+    takes the level and the mesh from functions that have rules, so it is its own derivative.
+    """
+    (problem, relaxation, *_, mesh), (change, relaxation_change, *_) = primals, tangents
+    level, totals = at_root(*primals)
+    if mesh is None:
+        to_change = tangent(cells.integrals, (problem, level), (change, None)).totals
+        to_level = tangent(cells.integrals, (problem, level), (None, jnp.ones(()))).totals
     else:
-        sums, moved, by_level = replay.linearised(problem, level, accuracy, change)
-    _, wanting = replay.jvp(lambda problem: problem.travellers, (problem,), (change,))
-    slope = problem.slope(sums.response) + give
-    rise = (wanting - moved.parked) * jnp.where(slope > 0, 1 / slope, 0.0)
-    return (level, sums), (rise, replay.along(moved, by_level, rise))
+        both = sensitivities(problem, moving(mesh, problem, level), change)
+        to_change, to_level = (one.totals for one in both)
+    demand = tangent(_demand, (problem, level, relaxation), (change, None, relaxation_change))
+    slope = to_level.parked + (0.0 if relaxation is None else relaxation.weight)
+    level_change = (demand - to_change.parked) * reciprocal_or_zero(slope)
+    return (level, totals), (level_change, add_scaled(to_change, to_level, level_change))

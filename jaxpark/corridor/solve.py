@@ -1,20 +1,40 @@
 """`solve`: the equilibrium and the optimum of a scenario."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
 
+import diffrax
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
 
+from jaxpark.corridor.one_class import (
+    DEFAULT_TOLERANCE,
+    Root,
+    Solution,
+    find_level,
+    revenue,
+    social_cost,
+    solution,
+    total_cost,
+)
 from jaxpark.corridor.problem import Problem, each, problems
 from jaxpark.corridor.results import ClassEquilibrium, ClassOptimum, Equilibrium, Optimum, Result
-from jaxpark.corridor.settle import Settled, Status, revenue, settle, social_cost, total_cost
 from jaxpark.errors import ComputationError, InputError, NoSolutionError
 from jaxpark.model import checks, supply
-from jaxpark.model.scenario import Scenario, normalised
+from jaxpark.model.scenario import Scenario
+from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar, as_array, concrete
+from jaxpark.numerics.compilation import quick_jit
+from jaxpark.numerics.roots import reciprocal_or_zero
 
 
-def solve(scenario: Scenario, *, tolerance: float = 1e-8) -> Result:
+def solve(
+    scenario: Scenario,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    solver: diffrax.AbstractSolver | None = None,
+) -> Result:
     """Find where each class parks, in the equilibrium and at the optimum.
 
     With G(x) the number parked beyond x, m(x) the spaces per km and q the occupancy,
@@ -23,107 +43,124 @@ def solve(scenario: Scenario, *, tolerance: float = 1e-8) -> Result:
         equilibrium:  γ·S(q)          = p  − λ·x − τ(x) − c(x),
         optimum:      γ·(S + q·S′)(q) = MP − λ·x.
 
-    It works under `jit`, `vmap`, `grad` and `jvp`. There, results that go unused cost nothing,
-    and a lane with no solution has NaN results and a `status`; otherwise that raises an error.
+    It works under `jit` and `vmap`, and has derivatives of any order. There, results that go unused
+    cost nothing, and a lane with no solution has NaN results and a `status`; otherwise that raises
+    an error.
+
     `tolerance` bounds each step's relative error; the default gives results good to 1e-6.
+    `solver` is any Diffrax ODE solver, such as `diffrax.Tsit5()`, for the shooting solve.
     """
     scenario = prepared(scenario)
     if isinstance(tolerance, float | int) and not 1e-13 <= tolerance <= 1e-2:
         raise InputError(f"tolerance = {tolerance} is out of range. Use 1e-13 to 1e-2.")
+    if not isinstance(solver, diffrax.AbstractSolver | None):
+        raise InputError(f"solver = {solver!r:.60} is not a Diffrax solver. Try diffrax.Tsit5().")
     # Leaving out what `solve` does not read means that editing it never recompiles.
-    tables = _solve(scenario.replace({"corridor.centre": None}, design=None), as_array(tolerance))
+    bare = scenario.replace({"corridor.centre": None}, design=None)
+    # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
+    roots, valid = _find_levels(jax.lax.stop_gradient(bare), as_array(tolerance), solver)
+    tables = _describe(bare, roots, valid)
     status = concrete(tables[-1])
     if status is not None and status != Status.OK:
-        raise _failure(concrete(scenario), Status(int(status)))
-    return Result(*tables, scenario=scenario)  # type: ignore[misc]
+        raise _failure(scenario, Status(int(status)), solver)
+    return Result(*tables, scenario=scenario)
 
 
 def prepared(scenario: Scenario) -> Scenario:
-    """The scenario with arrays for leaves, checked as far as its values are known."""
+    """`checks.prepared`, for what takes only a corridor."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r:.60} is not a Scenario. Read a file with jaxpark.load.")
-    scenario = normalised(scenario)
-    values = concrete(scenario)
-    if values is None or isinstance(jnp.zeros(()), jax.core.Tracer):
-        checks.check_shapes(scenario)
-    else:
-        checks.check(values)
-    return scenario
+    return checks.prepared(scenario)
 
 
-@jax.jit
-def _solve(scenario: Scenario, tolerance: Scalar) -> tuple[Any, ...]:
+@quick_jit
+def _find_levels(
+    scenario: Scenario, tolerance: Scalar, solver: diffrax.AbstractSolver | None
+) -> tuple[list[dict[str, Root]], Bool[Array, ""]]:
+    """Each class's root in the equilibrium and at the optimum, and whether the input is valid."""
     valid, spaces = checks.is_valid(scenario), supply.spaces(scenario)
-    selfish, planned = (problems(scenario, spaces, optimal) for optimal in (False, True))
-    equilibria, optima = (
-        each(lambda problem: settle(problem, tolerance, valid), regime, in_turn=True)
-        for regime in (selfish, planned)
-    )
-    equilibrium_status, optimum_status = (_status(valid, one) for one in (equilibria, optima))
+    find = functools.partial(find_level, tolerance=tolerance, solver=solver, valid=valid)
+    regimes = (problems(scenario, spaces, optimal) for optimal in (False, True))
+    return [each(find, classes, in_turn=True) for classes in regimes], valid
 
-    # Each regime is blanked on its own status, so that using one does not compute the other.
-    def shown(value: Any, optimal: bool) -> Scalar:
-        status = optimum_status if optimal else equilibrium_status
-        return value * jnp.where(status == Status.OK, 1.0, jnp.nan)
 
-    def describe(problem: Problem, settled: Settled) -> dict[str, Any]:
-        cars, sums = jnp.where(problem.travellers > 0, problem.travellers, jnp.inf), settled.totals
-        cost = problem.cost(settled.level)
-        values = {
-            "span": settled.span,
-            "mean_distance": sums.distance / cars,
-            "mean_search_cost": sums.search / cars,
-            "residual": (sums.parked - problem.travellers) / cars,
-            "_level": settled.level,
-        }
-        if problem.optimal:
-            values["marginal_cost"] = cost
-        else:
-            values |= {"cost": cost, "mean_tariff": revenue(problem, sums) / cars}
-        values = {name: shown(value, problem.optimal) for name, value in values.items()}
-        values["travellers"] = problem.travellers
-        return values | {"_problem": problem, "_accuracy": settled.accuracy}
-
-    def total(f: Any, regime: dict[str, Problem], settled: dict[str, Settled]) -> Scalar:
-        return shown(sum(f(regime[name], settled[name]) for name in regime), regime is planned)
-
-    def social(problem: Problem, settled: Settled) -> Scalar:
-        return social_cost(problem, settled.level, settled.totals)
-
+@quick_jit
+def _describe(
+    scenario: Scenario, roots: list[dict[str, Root]], valid: Bool[Array, ""]
+) -> tuple[Equilibrium, Optimum, Scalar, Scalar, Int[Array, ""]]:
+    spaces = supply.spaces(scenario)
+    selfish = _Regime(problems(scenario, spaces, optimal=False), roots[0], valid)
+    planned = _Regime(problems(scenario, spaces, optimal=True), roots[1], valid)
     equilibrium = Equilibrium(
-        **{name: ClassEquilibrium(**describe(selfish[name], equilibria[name])) for name in spaces},
-        social_cost=total(social, selfish, equilibria),
-        revenue=total(lambda problem, one: revenue(problem, one.totals), selfish, equilibria),
+        **{name: ClassEquilibrium(**selfish.of_class(name)) for name in spaces},
+        social_cost=selfish.total(lambda problem, one: social_cost(problem, one.level, one.totals)),
+        revenue=selfish.total(lambda problem, one: revenue(problem, one.totals)),
     )
     optimum = Optimum(
-        **{name: ClassOptimum(**describe(planned[name], optima[name])) for name in spaces},
-        social_cost=total(social, planned, optima),
-        total_cost=total(lambda problem, one: total_cost(problem, one.level), planned, optima),
+        **{name: ClassOptimum(**planned.of_class(name)) for name in spaces},
+        social_cost=planned.total(lambda problem, one: social_cost(problem, one.level, one.totals)),
+        total_cost=planned.total(lambda problem, one: total_cost(problem, one.level)),
     )
-    sound = jnp.where(valid, 1.0, jnp.nan)
-    cruising = sum(problem.cruising_cost for problem in planned.values())
-    status = jnp.where(equilibrium_status == Status.OK, optimum_status, equilibrium_status)
+    nan_if_invalid = jnp.where(valid, 1.0, jnp.nan)
     return (
         equilibrium,
         optimum,
-        sound * cruising,
-        sound * supply.infrastructure_cost(scenario),
-        status,
+        nan_if_invalid * sum(problem.cruising_cost for problem in planned.problems.values()),
+        nan_if_invalid * supply.infrastructure_cost(scenario),
+        jnp.where(selfish.status == Status.OK, planned.status, selfish.status),
     )
 
 
-def _status(valid: Any, settled: dict[str, Settled]) -> Any:
-    codes = jnp.stack([one.status for one in settled.values()])
-    worst = jnp.where((codes == Status.NO_SOLUTION).any(), Status.NO_SOLUTION, codes.max())
-    return jnp.where(valid, worst, Status.INVALID_INPUT).astype(jnp.int32)
+class _Regime:
+    """Both classes in one regime. Its numbers depend on its own status alone, so that a program
+    that uses one regime does not compute the other."""
+
+    def __init__(
+        self, problems: dict[str, Problem], roots: dict[str, Root], valid: Bool[Array, ""]
+    ) -> None:
+        self.problems, self.solutions = problems, each(solution, problems, roots)
+        codes = jnp.stack([one.status for one in roots.values()])
+        worst = jnp.where((codes == Status.NO_SOLUTION).any(), Status.NO_SOLUTION, codes.max())
+        self.status = jnp.where(valid, worst, Status.INVALID_INPUT).astype(jnp.int32)
+        self.nan_if_failed = jnp.where(self.status == Status.OK, 1.0, jnp.nan)
+
+    def total(self, part: Callable[[Problem, Solution], Scalar]) -> Scalar:
+        parts = (part(self.problems[name], one) for name, one in self.solutions.items())
+        return self.nan_if_failed * sum(parts)
+
+    def of_class(self, name: str) -> dict:
+        """The fields of a `ClassResult`."""
+        problem, (level, span, totals, accuracy, _) = self.problems[name], self.solutions[name]
+        cars = problem.travellers
+        per_car = reciprocal_or_zero(cars)
+        values = {
+            "span": span,
+            "mean_distance": totals.distance * per_car,
+            "mean_search_cost": totals.search * per_car,
+            "residual": (totals.parked - cars) * per_car,
+            "marginal_cost" if problem.optimal else "cost": problem.cost(level),
+            "_level": level,
+        }
+        if not problem.optimal:
+            values["mean_tariff"] = revenue(problem, totals) * per_car
+        values = {key: self.nan_if_failed * value for key, value in values.items()}
+        return values | {"travellers": cars, "_problem": problem, "_accuracy": accuracy}
 
 
-def _failure(scenario: Any, status: Status) -> Exception:
+def _failure(
+    scenario: Scenario, status: Status, solver: diffrax.AbstractSolver | None
+) -> Exception:
+    if status != Status.NO_SOLUTION and solver is not None:
+        return ComputationError(
+            f"{type(solver).__name__} did not reach the tolerance, so there is no result. The ODE "
+            "may be too stiff for it, or its order too low. Leave out `solver` to use the default."
+        )
     if status != Status.NO_SOLUTION:
         return ComputationError(
             "The shooting solve did not converge, so there is no result. Check that costs, "
             "tariffs and spaces are in the units meant, and that any function given is finite."
         )
+    scenario = jax.lax.stop_gradient(scenario)
     demand, room = scenario.demand, supply.capacity(scenario)
     total, share = float(demand.travellers), float(demand.av_penetration)
     needs = {"hv": (total * (1 - share), "lower"), "av": (total * share, "raise")}

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxpark.corridor.cells import Cells, cell_totals, lay_out
+from jaxpark.corridor.cells import Cells, cell_integrals, lay_out
 from jaxpark.corridor.problem import Problem
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import Distances, Index, take
@@ -22,13 +22,13 @@ class Table(eqx.Module):
     beyond: Float[Array, " cells"]
 
     def __init__(self, problem: Problem, level: Scalar) -> None:
-        if not problem.side_by_side:
+        if not problem.explicit:
             pieces = Pieces.resolved(problem.pieces.profiles, problem.length)
             problem = eqx.tree_at(lambda problem: problem.pieces, problem, pieces)
         cells = lay_out(problem, level)
         order = jnp.argsort(cells.piece, stable=True)  # A piece's own cell precedes its cuts.
         cells = jax.tree.map(lambda values: values[order], cells)
-        parked = cell_totals(problem, level, cells).parked
+        parked = cell_integrals(problem, level, cells).parked
         self.problem, self.level, self.cells = problem, level, cells
         self.beyond = jnp.append(jax.lax.cumsum(parked[1:], reverse=True), 0.0)
 

@@ -20,6 +20,7 @@ from jaxpark.model.rules import Rule, rules
 from jaxpark.model.scenario import Scenario, normalised
 from jaxpark.model.shapes import check_corridor_shapes
 from jaxpark.numerics.arrays import as_array, concrete
+from jaxpark.numerics.transforms import is_staging
 
 AnyScenario = Scenario | MapScenario
 S = TypeVar("S", bound=AnyScenario)
@@ -36,7 +37,7 @@ def prepared(scenario: S) -> S:
     else:
         raise InputError(f"{scenario!r:.60} is not a Scenario. Read a file with jaxpark.load.")
     values = concrete(scenario)
-    if values is None or isinstance(jnp.zeros(()), jax.core.Tracer):
+    if values is None or is_staging():
         check_shapes(scenario)
     else:
         check(values)

@@ -19,10 +19,24 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxpark.errors import InputError
 from jaxpark.model.functions import UserFunction
 from jaxpark.numerics.arrays import Scalar, number
+from jaxpark.numerics.roots import bracketed_root, reciprocal_or_zero
 
 Values = Float[Array, "*shape"]
 
-_FULL = 1 - 1e-13  # A curve may be infinite at q = 1.
+_FULL = 1 - 1e-13
+"""The highest occupancy at which a user's curve is evaluated, since it may be infinite at 1."""
+
+_CHORD = 1e-9
+"""Where S′(0) = 0 the inverse starts vertically. A straight line up to this share of S(½) keeps its
+slope finite, and changes no result by more than the tolerance."""
+
+_JUMP, _BESIDE = 1e-9, 1e-12
+"""An inversion that misses by more than the first has met a jump, and the formulas on either side
+of it are evaluated the second away. Both are well above rounding."""
+
+_GRID_NODES, _USER_GRID_NODES = 28, 256
+"""Geometric nodes enough for Gauss–Legendre quadrature to reach 1e-8 over any range of excess; a
+user's curve has more, since its bends are not known."""
 
 
 class Curve(eqx.Module):
@@ -41,21 +55,21 @@ class Curve(eqx.Module):
 
     def kinks(self, marginal: bool) -> Float[Array, " branches"]:
         """The excess at which each branch of the inverse starts. The first is 0."""
-        # Where S′(0) = 0 the inverse starts vertically; a very short chord keeps its slope finite.
-        chord = 1e-9 * abs(self(jnp.array(0.5)))
-        full = _excess(self, jnp.array(_FULL), marginal)
-        return jax.lax.stop_gradient(jnp.stack([0.0, chord, full]))
+        fixed = jax.lax.stop_gradient(self)
+        chord = _CHORD * abs(fixed(jnp.array(0.5)))
+        # A curve that overflows never fills, and its derivative there must not be taken.
+        fills = jnp.isfinite(_excess(fixed, jnp.array(_FULL), marginal))
+        full = _excess(self, jnp.where(fills, _FULL, 0.5), marginal)
+        return jnp.stack([0.0, chord, jnp.where(fills, full, jnp.inf)])
 
     def branches(self, excess: Values, marginal: bool) -> list[Values]:
-        """Each branch's formula for occupancy. It must stay finite beyond the branch's ends."""
-        chord = self.kinks(marginal)[1]
-        inverse = _invert(self, jax.lax.stop_gradient(chord - excess).clip(0) + excess, marginal)
-        return [_invert(self, chord, marginal) * excess / chord, inverse, jnp.ones_like(excess)]
+        """With `known_kinks`, each branch's formula for occupancy, finite beyond its ends too."""
+        raise NotImplementedError
 
     def grid(self, low: Scalar, high: Scalar, marginal: bool) -> Float[Array, " nodes"]:
         """Rising excesses between which a polynomial fits the inverse, from `low` to `high`."""
         _, chord, full = self.kinks(marginal)
-        return _geometric(low, high, full, chord, 256)
+        return _geometric(low, high, full, chord, _USER_GRID_NODES)
 
     def branch(self, excess: Values, marginal: bool) -> Int[Array, "*shape"]:
         """Which branch holds at `excess`, counted from 1; 0 where nobody parks."""
@@ -64,10 +78,21 @@ class Curve(eqx.Module):
     def occupancy(self, excess: Values, marginal: bool, branch: Array | None = None) -> Values:
         """The inverse of the curve; on a given `branch`, continued smoothly past its ends."""
         branch = self.branch(excess, marginal) if branch is None else branch
+        if not self.known_kinks:
+            return self._inverted(excess, marginal, branch)
         occupancy = jnp.zeros_like(excess)
         for index, formula in enumerate(self.branches(excess, marginal), start=1):
             occupancy = jnp.where(branch == index, formula, occupancy)
         return occupancy
+
+    def _inverted(self, excess: Values, marginal: bool, branch: Array) -> Values:
+        """The branches of a curve that is inverted numerically: the chord, the curve, and full."""
+        chord = self.kinks(marginal)[1]
+        # Continued below the chord, the curve keeps its value there, but not a slope of zero.
+        continued = excess + jax.lax.stop_gradient(jnp.maximum(chord - excess, 0.0))
+        inverse = _invert(self, jnp.where(branch == 2, continued, chord), marginal)
+        inverse = jnp.where(branch == 1, inverse * excess * (1 / chord), inverse)
+        return jnp.where(branch == 0, 0.0, jnp.where(branch == 3, 1.0, inverse))
 
     def time(self, occupancy: Values, excess: Values, marginal: bool) -> Values:
         """S(q), given the `excess` that led to q too, for curves that lose digits near q = 1."""
@@ -89,7 +114,7 @@ class Binomial(Curve):
         return jnp.zeros(1)
 
     def grid(self, low: Scalar, high: Scalar, marginal: bool) -> Float[Array, " nodes"]:
-        return _geometric(low, high, jnp.inf, 1.0, 28)
+        return _geometric(low, high, jnp.inf, 1.0, _GRID_NODES)
 
     def branches(self, excess: Values, marginal: bool) -> list[Values]:
         excess = _continued(excess)
@@ -146,11 +171,11 @@ class Exponential(Curve):
         return self.scale * jnp.exp(self.rate * occupancy)
 
     def kinks(self, marginal: bool) -> Float[Array, " branches"]:
-        full = jnp.expm1(self.rate) + marginal * self.rate * jnp.exp(self.rate)
+        full = jnp.expm1(self.rate) + float(marginal) * self.rate * jnp.exp(self.rate)
         return jnp.stack([0.0, self.scale * full])
 
     def grid(self, low: Scalar, high: Scalar, marginal: bool) -> Float[Array, " nodes"]:
-        return _geometric(low, high, self.kinks(marginal)[1], self.scale, 28)
+        return _geometric(low, high, self.kinks(marginal)[1], self.scale, _GRID_NODES)
 
     def branches(self, excess: Values, marginal: bool) -> list[Values]:
         growth = jnp.log1p(_continued(excess * (1 / self.scale)))
@@ -193,7 +218,7 @@ def as_curve(value: CurveLike) -> Curve:
 
 def _geometric(low: Scalar, high: Scalar, full: ArrayLike, layer: ArrayLike, count: int) -> Array:
     """Nodes that crowd into the edge layer, where occupancy climbs from 0 within `layer`."""
-    low, high = jnp.clip(low, 0.0, full), jnp.clip(high, 0.0, full)
+    low, high = (jnp.where(end < full, jnp.maximum(end, 0.0), full) for end in (low, high))
     growth = jnp.log1p((high - low) / (low + layer))
     return low + (low + layer) * jnp.expm1(growth * np.linspace(0.0, 1.0, count))
 
@@ -232,20 +257,31 @@ def _excess(curve: Curve, occupancy: Values, marginal: bool) -> Values:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 def _invert(curve: Curve, excess: Values, marginal: bool) -> Values:
-    def halve(step: Array, below: Values) -> Values:
-        trial = below + _FULL * 0.5 ** (step + 1.0)
-        return jnp.where(_excess(curve, trial, marginal) <= excess, trial, below)
-
-    return jax.lax.fori_loop(0, 64, halve, jnp.zeros_like(excess))
+    """The occupancy at which a curve has this excess."""
+    ends = jnp.zeros_like(excess), jnp.full_like(excess, _FULL)
+    return bracketed_root(lambda q: _excess(curve, q, marginal) - excess, *ends)
 
 
 @_invert.defjvp
-def _invert_jvp(marginal: bool, primals: Any, tangents: Any) -> tuple[Values, Values]:
-    curve, excess = primals
+def _invert_jvp(
+    marginal: bool, primals: tuple[Curve, Values], tangents: tuple[Curve, Values]
+) -> tuple[Values, Values]:
+    """The implicit function theorem, applied to whichever equation fixes the occupancy."""
+    (curve, excess), (curve_change, excess_change) = primals, tangents
     q = _invert(curve, excess, marginal)
-    reached, slope = jax.jvp(lambda q: _excess(curve, q, marginal), (q,), (jnp.ones_like(q),))
-    _, moved = jax.jvp(lambda curve: _excess(curve, q, marginal), (curve,), (tangents[0],))
-    # A bend in S is a jump in S + q·S′, and across the jump the occupancy stands still.
-    in_jump = (excess - reached > 1e-9 * (slope + abs(excess))) & (q < 1 - 1e-12)
-    moving = ~in_jump & (slope > 0)
-    return q, (tangents[1] - moved) * jnp.where(moving, 1 / jnp.where(moving, slope, 1.0), 0.0)
+
+    def change(f: Callable[[Curve, Values], Values], direct: ArrayLike) -> Values:
+        slope = jax.jvp(lambda q: f(curve, q), (q,), (jnp.ones_like(q),))[1]
+        moved = jax.jvp(lambda curve: f(curve, q), (curve,), (curve_change,))[1]
+        return (direct - moved) * reciprocal_or_zero(slope)
+
+    smooth = change(lambda curve, q: _excess(curve, q, marginal), excess_change)
+    if not marginal:
+        return q, smooth
+    # A bend in S is a jump in S + q·S′. For any excess within the jump, the occupancy stays at the
+    # bend: where the formulas on its two sides meet.
+    reached, slope = jax.jvp(lambda q: _excess(curve, q, True), (q,), (jnp.ones_like(q),))
+    in_jump = (abs(excess - reached) > _JUMP * (slope + abs(excess))) & (q < _FULL - _BESIDE)
+    beside = jnp.where(in_jump, _BESIDE, 0.0)
+    at_bend = change(lambda curve, q: curve(q + beside) - curve(q - beside), 0.0)
+    return q, jnp.where(in_jump, at_bend, smooth)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxpark.model.profiles import Distances, Index, Profile, take
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.quadrature import integrate
+from jaxpark.numerics.roots import find_root
 
 Ranks = Int[Array, " pieces"] | None
 
@@ -94,23 +95,11 @@ class Pieces(eqx.Module):
 
     def turning_points(self, f: Callable[..., Array]) -> Float[Array, " pieces"]:
         """In each piece, where f(x, profiles…) turns; its outer end if it does not."""
-        fixed = jax.lax.stop_gradient(self)
 
         def slope(x: Array) -> Array:
-            along = (jnp.ones_like(x),)
-            return jax.jvp(lambda x: f(x, *fixed.values(self.all, x)), (x,), along)[1]
+            return jax.jvp(lambda x: f(x, *self.values(self.all, x)), (x,), (jnp.ones_like(x),))[1]
 
-        inner, outer = fixed.knots[:-1], fixed.knots[1:]
+        inner, outer = self.knots[:-1], self.knots[1:]
         sign = jnp.sign(slope(inner))
-        turn = bisect(lambda x: sign * slope(x) > 0, inner, outer)
-        return jax.lax.stop_gradient(jnp.where(sign * slope(outer) < 0, turn, outer))
-
-
-def bisect(holds: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
-    """Where `holds`, true at `lower`, stops being true."""
-
-    def halve(step: Array, below: Array) -> Array:
-        trial = below + (upper - lower) * 0.5 ** (step + 1.0)
-        return jnp.where(holds(trial), trial, below)
-
-    return jax.lax.fori_loop(0, 52, halve, lower)
+        turn = find_root(lambda x: -sign * slope(x), inner, outer)
+        return jnp.where(sign == 0, outer, turn)

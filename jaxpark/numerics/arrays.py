@@ -13,6 +13,9 @@ from jaxpark.errors import InputError
 
 Scalar = Float[Array, ""]
 
+TINY = 1e-100
+"""Added to a divisor that may be 0. It is negligible, and its square does not underflow."""
+
 UNROLLED = 4
 """Up to this many terms are written out without a loop, which XLA runs faster."""
 

@@ -43,6 +43,7 @@ class Iterate(NamedTuple):
     above: Values
     last_step: Values
     step_before: Values
+    last_value: Values
     last_slope: Values
     iterations: Int[Array, ""]
     done: Flags
@@ -88,6 +89,7 @@ def newton_bisection(
             above=above,
             last_step=abs(x - old.x),
             step_before=old.last_step,
+            last_value=found.value,
             last_slope=found.slope,
             iterations=old.iterations + 1,
             done=old.done | success | closed | (undefined & accurate),
@@ -102,7 +104,16 @@ def newton_bisection(
 
     unknown, false = filled(jnp.inf), jnp.zeros(guess.shape, bool)
     start = Iterate(
-        guess, filled(lower), filled(upper), *[unknown] * 3, jnp.array(0), false | skip, false
+        x=guess,
+        below=filled(lower),
+        above=filled(upper),
+        last_step=unknown,
+        step_before=unknown,
+        last_value=unknown,
+        last_slope=unknown,
+        iterations=jnp.array(0),
+        done=false | skip,
+        converged=false,
     )
     return jax.lax.while_loop(unfinished, iterate, start)
 

@@ -8,17 +8,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxpark.corridor.one_class import initial_guess, social_cost, solve_class, total_cost
 from jaxpark.corridor.problem import Problem, Totals, each, problems
 from jaxpark.corridor.results import Result
-from jaxpark.corridor.settle import social_cost, survey, total_cost
-from jaxpark.corridor.shooting import Spring, find_level, totals
+from jaxpark.corridor.shooting import Relaxation
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
 from jaxpark.model import shapes, supply
 from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.model.status import Status
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import TINY, Scalar
 from jaxpark.numerics.minimise import Restart
 from jaxpark.numerics.problem import MARGIN, Lagrangian
 from jaxpark.planning.land import Uses
@@ -34,9 +34,6 @@ from jaxpark.planning.site import Areas
 Edges = Float[Array, " cells+1"]
 UserObjective = Callable[[Result], Scalar]
 Kind = TypeVar("Kind", bound=type[Objective])
-
-TOLERANCE = 1e-8
-"""Of each solve: the default of `solve`."""
 
 EXTRA_CARS = 1e-11
 """A plan must park this part more than there are, so that rounding cannot leave a car out."""
@@ -113,26 +110,26 @@ class SumOverClasses(Objective):
     def of_class(self, problem: Problem, guess: Scalar, lagrangian: Lagrangian) -> Cost:
         """One class's part. An infinite guess or multiplier is one that is not known yet.
 
-        With slack, "everyone parks" becomes parked + give·(level − multiplier) = N. That is its
+        With slack, "everyone parks" becomes parked + weight·(level − multiplier) = N. That is its
         augmented Lagrangian, since the level is its multiplier. The cost is then finite and smooth
         even where the spaces only just suffice, or a car more would have to park much further out.
         """
         slack, multiplier = lagrangian
         cars = problem.travellers * (1 + EXTRA_CARS)
         problem = eqx.tree_at(lambda problem: problem.travellers, problem, cars)
-        fits, rough, accuracy = survey(problem, jnp.array(TOLERANCE))
+        rough = initial_guess(problem)
         guess, multiplier = (jnp.where(one < jnp.inf, one, rough) for one in (guess, multiplier))
-        floor = problem.ends().min()
-        height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, 1e-100))
-        give = jax.lax.stop_gradient(slack * cars / height)
+        floor = problem.lowest_level()
+        height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, TINY))
+        weight = jax.lax.stop_gradient(slack * cars / height)
         multiplier += MARGIN * height / jnp.where(slack > 0, slack, 1.0)
-        exists = (fits | (slack > 0)) & (cars > 0)
-        level, found = find_level(problem, guess, accuracy, exists, Spring(give, multiplier))
-        value = self.part(problem, level, totals(problem, level, accuracy))
+        solution = solve_class(problem, guess=guess, relaxation=Relaxation(weight, multiplier))
+        level, found = solution.level, (solution.status == Status.OK) & (cars > 0)
+        value = self.part(problem, level, solution.totals)
 
         rise = jnp.where(cars > 0, level - multiplier, 0.0)
         if self.convex:
-            value -= give * rise**2 / 2
+            value -= weight * rise**2 / 2
         value += jnp.where(found | (cars == 0), 0.0, jnp.inf)
         level = jnp.where(found, level, guess)
         return Cost(value, level, level - floor, cars, slack * abs(rise) / height)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from jaxpark.cli import cache
-from jaxpark.cli.runtime import usable_cores, with_fast_loops
+from jaxpark.cli.runtime import usable_cores, with_extra_option
 
 OPTION = "xla_cpu_small_while_loop_byte_threshold"
 
@@ -54,7 +54,7 @@ def probe(home, **settings):
     ],
 )
 def test_the_users_xla_flags_stay(flags, expected):
-    assert with_fast_loops(flags) == expected
+    assert with_extra_option(flags, OPTION, "1000000000") == expected
 
 
 @linux_only

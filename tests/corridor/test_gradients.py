@@ -1,4 +1,10 @@
-"""Derivatives of every result in every number, against finite differences."""
+"""First and second derivatives of every result in every number, against finite differences.
+
+Each curve has one program, in forward mode, since compiling is nearly all the cost. Reverse mode is
+held to that, and `test_nested_derivatives` has the other nestings.
+"""
+
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -7,15 +13,24 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jaxpark
-from jaxpark.errors import InputError
-from tests.known import case_tables
+from jaxpark.corridor.problem import each
+from tests.known import UNOPTIMISED, case_tables
 
 PLACES = np.array([0.05, 0.45, 0.77, 4.9])
+CURVES = {"binomial": "binomial-half", "piecewise": "piecewise-half", "exponential": "exponential"}
+CASES = {
+    "plain": {},
+    "empty zone and heavy cruising": {
+        "supply.area.values": [41e3, 0.0, 35e3],
+        "av.cruising_cost": 2e-3,
+    },
+    "full corridor": {"corridor.length": 0.8, "demand.travellers": 16_000.0},
+}
 
 
-def city(changes=None):
-    """One shape with every kind of profile. HVs march inward, and AVs outward."""
-    tables = case_tables("piecewise-half")
+def city(curve, changes=None):
+    """One shape with every kind of profile. HVs are integrated inward, and AVs outward."""
+    tables = case_tables(CURVES[curve])
     tables["supply"] = {
         "area": {"edges": [0.0, 0.3, 0.55, 5.0], "values": [41e3, 22e3, 35e3]},
         "av_share": {"height": 0.5, "rate": 3.0, "midpoint": 0.4},
@@ -29,7 +44,7 @@ def city(changes=None):
     return jaxpark.Scenario(**tables).replace(changes)
 
 
-def results(scenario):
+def results(scenario, places):
     result = jaxpark.solve(scenario, tolerance=1e-11)
     found = {name: getattr(result, name) for name in ("cruising_cost", "infrastructure_cost")}
     for regime, own in (("equilibrium", "revenue"), ("optimum", "total_cost")):
@@ -37,58 +52,86 @@ def results(scenario):
         found |= {f"{regime}.{key}": getattr(both, key) for key in ("social_cost", own)}
         keys = ["span", "mean_distance", "mean_search_cost"]
         keys += ["cost", "mean_tariff"] if regime == "equilibrium" else ["marginal_cost"]
-        for name in ("hv", "av"):
-            found |= {f"{regime}.{name}.{key}": getattr(getattr(both, name), key) for key in keys}
-        point = both.av.at(PLACES)
-        for key in ("density", "parked_beyond", "total_cost"):
-            found |= {f"{regime}.at.{key}.{i}": one for i, one in enumerate(getattr(point, key))}
-    return found
+        classes = {"hv": both.hv, "av": both.av}
+        for name, point in each(lambda one: one.at(places), classes).items():
+            found |= {f"{regime}.{name}.{key}": getattr(classes[name], key) for key in keys}
+            for key in ("density", "parked_beyond", "total_cost"):
+                found[f"{regime}.{name}.at.{key}"] = getattr(point, key)
+    prices = result.prices("non_negative")
+    charged = each(lambda price: price(places), {"hv": prices.hv, "av": prices.av})
+    return found | {"prices": charged, "prices.revenue": prices.revenue}
 
 
-@jax.jit
-def pulled(scenario, weights):
-    """The results, and the gradient of their weighted sum: one compilation for both."""
-    found, pull = jax.vjp(results, scenario)
-    values, named = ravel_pytree(found)
-    return found, values, ravel_pytree(pull(named(weights[: len(values)])))[0]
+def labels(tree):
+    leaves, _ = jax.tree.flatten_with_path(tree)
+    return [jax.tree_util.keystr(path) for path, leaf in leaves for _ in range(leaf.size)]
 
 
-def jacobian(scenario):
-    found, values, _ = pulled(scenario, np.zeros(64))
-    rows = [pulled(scenario, weights)[2] for weights in np.eye(64)[: len(values)]]
-    return list(found), np.asarray(values), np.array(rows)
+class Derivatives:
+    """Of the flattened results, in the flattened numbers of the scenario and the places."""
+
+    def __init__(self, curve):
+        self.curve, inputs = curve, (city(curve), jnp.asarray(PLACES))
+        self.inputs, self.outputs = labels(inputs), labels(jax.eval_shape(results, *inputs))
+        _, unflatten = ravel_pytree(inputs)
+        self.function = lambda numbers: ravel_pytree(results(*unflatten(numbers)))[0]
+
+        def twice(numbers, u, v):
+            return jax.jvp(lambda x: jax.jvp(self.function, (x,), (u,)), (numbers,), (v,))
+
+        self.program = jax.jit(twice, compiler_options=UNOPTIMISED)
+
+    def numbers(self, changes):
+        leaves = jax.tree.leaves((city(self.curve, changes), PLACES))
+        return np.concatenate([np.ravel(leaf) for leaf in jax.device_get(leaves)])
+
+    def __call__(self, numbers, u, v):
+        """The results, their derivative along u, and the derivative of that along v."""
+        (values, first), (_, second) = jax.device_get(self.program(numbers, u, v))
+        return values, first, second
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {},
-        {"supply.area.values": [41e3, 0.0, 35e3], "av.cruising_cost": 2e-3},
-        {"corridor.length": 0.8, "demand.travellers": 16_000.0},
-    ],
-    ids=["plain", "empty zone and heavy cruising", "full corridor"],
-)
-def test_gradients_match_finite_differences(changes):
-    scenario = city(changes)
-    names, values, found = jacobian(scenario)
-    leaves, tree = jax.tree.flatten_with_path(jax.device_get(scenario))
-    keys = [jax.tree_util.keystr(path) for path, leaf in leaves for _ in range(leaf.size)]
-    numbers = np.concatenate([leaf.ravel() for _, leaf in leaves])
-    ends = np.cumsum([leaf.size for _, leaf in leaves])
+derivatives = functools.cache(Derivatives)
 
-    def moved(index, step):
-        parts = np.split(numbers + step * np.eye(len(numbers))[index], ends[:-1])
-        shaped = (part.reshape(leaf.shape) for part, (_, leaf) in zip(parts, leaves, strict=True))
-        return np.asarray(pulled(tree.unflatten(shaped), np.zeros(64))[1])
 
-    wrong = []
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("curve", CURVES)
+def test_two_derivatives_in_each_number_match_finite_differences(curve, case):
+    """The first is that of the results. The second is that of their slope in a mixed direction."""
+    f, step, wrong = derivatives(curve), 1e-5, []
+    numbers = f.numbers(CASES[case])
+    mixed = numbers * np.random.default_rng(0).uniform(-1, 1, len(numbers))
     for index in np.flatnonzero(numbers):
-        step = 1e-5 * numbers[index]
-        slope = (moved(index, step) - moved(index, -step)) / (2 * step)
-        allowed = 1e-5 * abs(slope) + 1e-6 * abs(values / numbers[index]) + 1e-12
-        off = np.flatnonzero(~(abs(found[:, index] - slope) <= allowed))
-        wrong += [(names[row], keys[index], found[row, index], slope[row]) for row in off]
-    assert not wrong
+        one = numbers * np.eye(len(numbers))[index]
+        values, first, second = f(numbers, one, mixed)
+        after, before = (f(numbers + h * one, mixed, mixed) for h in (step, -step))
+        slope, bend = ((after[k] - before[k]) / (2 * step) for k in (0, 1))
+        for order, found, right, allowed in (
+            (1, first, slope, 1e-5 * abs(slope) + 1e-6 * abs(values)),
+            (2, second, bend, 1e-4 * abs(bend) + 1e-5 * (abs(values) + abs(after[1]))),
+        ):
+            off = np.flatnonzero(~(abs(found - right) <= allowed + 1e-9))
+            wrong += [
+                (order, f.outputs[row], f.inputs[index], found[row], right[row]) for row in off
+            ]
+    assert not wrong, "\n".join(map(str, wrong))
+
+
+@functools.cache
+def reverse_mode():
+    function = derivatives("piecewise").function
+    return jax.jit(
+        lambda x, weights: jax.vjp(function, x)[1](weights)[0], compiler_options=UNOPTIMISED
+    )
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_reverse_mode_agrees_with_forward_mode(case):
+    f = derivatives("piecewise")
+    numbers = f.numbers(CASES[case])
+    mixed = numbers * np.random.default_rng(1).uniform(-1, 1, len(numbers))
+    jacobian = np.array([reverse_mode()(numbers, weights) for weights in np.eye(len(f.outputs))])
+    assert jacobian @ mixed == pytest.approx(f(numbers, mixed, mixed)[1], rel=1e-7, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -102,34 +145,20 @@ def test_gradients_match_finite_differences(changes):
         {"supply.area.values": [0.0, 0.0, 35e3]},
     ],
 )
-def test_gradients_are_finite_at_the_ends_of_their_ranges(changes):
-    _, values, found = jacobian(city(changes))
-    assert np.isfinite(values).all()
-    assert np.isfinite(found).all()
+@pytest.mark.parametrize("curve", CURVES)
+def test_derivatives_are_finite_at_the_ends_of_their_ranges(curve, changes):
+    f = derivatives(curve)
+    numbers = f.numbers(changes)
+    assert np.isfinite(f(numbers, numbers + 1, numbers + 1)).all()
+    if curve == "piecewise":
+        assert np.isfinite(reverse_mode()(numbers, np.ones(len(f.outputs)))).all()
 
 
-def test_forward_mode_agrees_with_reverse_mode_in_every_lane():
+def test_solve_and_its_derivatives_lower_for_cuda_with_no_host_callback():
     def cost(travellers):
-        return jaxpark.solve(city({"demand.travellers": travellers})).equilibrium.hv.cost
+        result = jaxpark.solve(city("piecewise", {"demand.travellers": travellers}))
+        return result.equilibrium.social_cost + result.optimum.social_cost
 
-    counts = np.array([20_000.0, 9_000.0])
-    _, slopes = jax.jit(jax.vmap(lambda n: jax.jvp(cost, (n,), (jnp.ones(()),))))(counts)
-    for count, slope in zip(counts, slopes, strict=True):
-        names, _, found = jacobian(city({"demand.travellers": count}))
-        assert slope == pytest.approx(found[names.index("equilibrium.hv.cost"), 0], rel=1e-5)
-
-
-def test_solve_and_its_gradient_lower_for_cuda_with_no_host_callback():
-    leaves, tree = jax.tree.flatten(city())
-    flat = jax.jit(lambda *leaves: pulled(tree.unflatten(leaves), np.ones(64))[1:])
-    module = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    module = jax.export.export(jax.jit(jax.grad(cost)), platforms=["cuda"])(2e4).mlir_module()
     assert "stablehlo.while" in module
     assert "callback" not in "".join(line for line in module.splitlines() if "custom_call" in line)
-
-
-def test_second_derivatives_are_refused():
-    def cost(travellers):
-        return jaxpark.solve(city({"demand.travellers": travellers})).optimum.total_cost
-
-    with pytest.raises(InputError, match="first derivatives only"):
-        jax.eval_shape(jax.jacfwd(jax.jacfwd(cost)), 20_000.0)

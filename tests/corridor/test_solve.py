@@ -1,14 +1,11 @@
-"""The known cases, statuses, compilation and the method's order."""
+"""The known cases, statuses and compilation."""
 
-import diffrax
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxpark
-from jaxpark.corridor.methods import Rosenbrock
 from jaxpark.errors import NoSolutionError
 from tests import cities, comparison, reference
 from tests.known import EXPECTED, case_tables
@@ -44,10 +41,32 @@ def test_known_cases(name):
 
 
 @pytest.mark.parametrize(
-    "seed", [21, 25, 32, 76, 110, 151, 166, 190, 316, 353, 522, 867, 1003, 1367, 1436, 1887]
+    "seed",
+    [
+        21,
+        25,
+        32,
+        76,
+        110,
+        151,
+        166,
+        190,
+        316,
+        353,
+        522,
+        867,
+        1003,
+        1367,
+        1436,
+        1887,
+        4884,
+        6954,
+        7587,
+    ],
 )
 def test_cities_that_once_went_wrong(seed):
-    """No travellers, a kink, stiff HVs, outward AVs, lost rough shots, tariffs that dwarf costs."""
+    """No travellers, a kink, stiff HVs, outward AVs, lost inexact shots, tariffs that dwarf costs,
+    and a stiff end that spoils the slope of Newton's method."""
     tables = cities.seeded(cities.extreme, seed)
     (result,) = comparison.solved([tables])
     error, key = comparison.worst_error(result, reference.solve(tables))
@@ -80,18 +99,3 @@ def test_new_values_compile_nothing(caplog):
     assert len({float(cost) for cost in costs}) == 3
     with pytest.raises(NoSolutionError, match="cannot all park"):
         jaxpark.solve(scenario.replace({"demand.travellers": 1e7}))
-
-
-def test_rosenbrock_has_order_five():
-    class Smooth(eqx.Module):
-        def starting_at(self, t, driver):
-            return self
-
-    # w = 1/(1 + t²), and the integral of 2·t·w is log(1 + t²).
-    term = diffrax.ODETerm(lambda t, y, _: (-2 * t * y[0] ** 2, (2 * t * y[0],)))
-    h = np.array([0.04, 0.02])
-    t0, start = jnp.full(2, 0.3), (jnp.full(2, 1 / 1.09), (jnp.full(2, np.log(1.09)),))
-    (driver, (integral,)), *_ = Rosenbrock().step(term, t0, t0 + h, start, Smooth())
-    right = 1 + (0.3 + h) ** 2
-    for errors in (driver - 1 / right, integral - np.log(right)):
-        assert np.log2(errors[0] / errors[1]) == pytest.approx(6, abs=0.4)

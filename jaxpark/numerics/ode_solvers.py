@@ -1,0 +1,71 @@
+"""Solvers for Diffrax's stepping interface. `radau` has the adaptive one."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import optimistix
+from jaxtyping import ArrayLike, PyTree
+
+from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.quadrature import integrate
+
+Step = tuple[PyTree, PyTree, dict[str, PyTree], None, PyTree]
+"""What `diffrax.AbstractSolver.step` returns: the state, its error, dense output, the solver's own
+state, and a result code."""
+
+
+class OneStepSolver(diffrax.AbstractSolver):
+    """A solver that keeps nothing from one step to the next."""
+
+    term_structure: ClassVar = diffrax.AbstractTerm
+    interpolation_cls: ClassVar[Callable] = diffrax.LocalLinearInterpolation
+
+    def init(self, terms: PyTree, t0: ArrayLike, t1: ArrayLike, y0: PyTree, args: PyTree) -> None:
+        return None
+
+    def func(self, terms: PyTree, t0: ArrayLike, y0: PyTree, args: PyTree) -> PyTree:
+        return terms.vf(t0, y0, args)
+
+
+class GaussLegendre(OneStepSolver):
+    """Gauss–Legendre collocation of order 12, for a field that does not depend on the state."""
+
+    def order(self, terms: PyTree) -> int:
+        return 12
+
+    def step(
+        self,
+        terms: PyTree,
+        t0: PyTree,
+        t1: PyTree,
+        y0: PyTree,
+        args: PyTree,
+        solver_state: None,
+        made_jump: ArrayLike,
+    ) -> Step:
+        y1 = jax.tree.map(jnp.add, y0, integrate(lambda t: terms.vf(t, y0, args), t0, t1))
+        return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def for_adaptive_stepping(
+    solver: diffrax.AbstractSolver, rtol: Scalar, atol: Scalar
+) -> diffrax.AbstractSolver:
+    """Any of Diffrax's solvers, made ready for the stepping interface with error control.
+
+    An implicit solver's root finder gets the tolerances that `diffeqsolve` would have given it,
+    unless it has its own. A solver with no error estimate gets one by step doubling.
+    """
+    if isinstance(solver, diffrax.AbstractImplicitSolver) and not eqx.is_array_like(
+        solver.root_finder.rtol
+    ):
+        solver = eqx.tree_at(
+            lambda one: (one.root_finder.rtol, one.root_finder.atol, one.root_finder.norm),
+            solver,
+            (rtol, atol, optimistix.max_norm),
+        )
+    adaptive = isinstance(solver, diffrax.AbstractAdaptiveSolver)
+    return solver if adaptive else diffrax.HalfSolver(solver)

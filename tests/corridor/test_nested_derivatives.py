@@ -1,0 +1,118 @@
+"""Every derivative rule under nested transformations, alone and inside `solve`."""
+
+import functools
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.test_util import check_grads
+
+import jaxpark
+from jaxpark.model.curves import as_curve
+from tests.known import UNOPTIMISED, case_tables
+
+quickly = functools.partial(jax.jit, compiler_options=UNOPTIMISED)
+
+
+def penetration(share):
+    return jaxpark.load("paper").replace({"demand.av_penetration": share})
+
+
+def test_the_hessian_of_the_total_cost_with_no_jit():
+    hessian = jax.hessian(lambda share: jaxpark.solve(penetration(share)).optimum.total_cost)
+    assert hessian(0.4) == pytest.approx(148_153, rel=1e-5)
+
+
+def plateau_costs(share):
+    """Both regimes, on a curve whose kinks move with the share."""
+    tables = case_tables("piecewise-half")
+    scenario = jaxpark.Scenario(**tables).replace({"demand.av_penetration": share})
+    result = jaxpark.solve(scenario, tolerance=1e-10)
+    return result.equilibrium.av.mean_search_cost + result.optimum.hv.mean_search_cost
+
+
+@quickly
+def value_and_slope(share):
+    return jax.jvp(plateau_costs, (share,), (1.0,))
+
+
+def second_difference(share, step=1e-4):
+    return (value_and_slope(share + step)[1] - value_and_slope(share - step)[1]) / (2 * step)
+
+
+def test_reverse_over_reverse_in_every_lane():
+    shares = np.array([0.4, 0.7])
+    found = quickly(jax.vmap(jax.grad(jax.grad(plateau_costs))))(shares)
+    assert found == pytest.approx([second_difference(share) for share in shares], rel=1e-5)
+
+
+def test_reverse_over_forward_inside_a_loop():
+    def slopes(share):
+        return jax.lax.map(jax.jacfwd(plateau_costs), share[None]).sum()
+
+    assert quickly(jax.grad(slopes))(0.4) == pytest.approx(second_difference(0.4), rel=1e-5)
+
+
+def test_forward_mode_to_third_order():
+    second = jax.jacfwd(jax.jacfwd(plateau_costs))
+    both = quickly(lambda share: jax.jvp(second, (share,), (1.0,)))
+    assert both(0.4)[0] == pytest.approx(second_difference(0.4), rel=1e-5)
+    assert both(0.4)[1] == pytest.approx((both(0.4001)[0] - both(0.3999)[0]) / 2e-4, rel=1e-4)
+
+
+class Blend(eqx.Module):
+    """Three curves in one shape: infinite at q = 1, flat at q = 0, and bent."""
+
+    weights: jax.Array
+    bend: jax.Array
+
+    def __call__(self, q):
+        bent = 2 * q + 30 * jnp.where(q > self.bend, q - self.bend, 0.0)
+        steep = 1 / (1 - jnp.where(self.weights[0] > 0, q, 0.0)) ** 2
+        return self.weights[0] * steep + self.weights[1] * (1 + q**4) + self.weights[2] * bent
+
+
+@quickly
+def along_a_users_curve(weights, t):
+    """Some results and their first two derivatives, as demand and the curve change together."""
+
+    def found(t):
+        curve = Blend(weights * (1 + t), 0.7 + 0.1 * t)
+        scenario = jaxpark.Scenario(**case_tables("binomial-half") | {"search": curve})
+        result = jaxpark.solve(scenario.replace({"demand.travellers": 2e4 * (1 + t)}))
+        classes = (result.equilibrium.hv, result.equilibrium.av, result.optimum.av)
+        return jnp.stack([[one.span, one.mean_search_cost][k] for one in classes for k in (0, 1)])
+
+    (values, first), (_, second) = jax.jvp(lambda t: jax.jvp(found, (t,), (1.0,)), (t,), (1.0,))
+    return jnp.stack([values, first, second])
+
+
+@pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
+def test_a_users_curve(weights):
+    step = 3e-3  # Long, since a derivative across a hidden bend is good only to about 1e-6.
+    before, here, after = (np.array(along_a_users_curve(weights, t)) for t in (-step, 0.0, step))
+    sizes = np.maximum(abs(here[1:]), here[0])
+    assert abs((after - before)[:2] / (2 * step) - here[1:]) / sizes == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("marginal", [False, True])
+@pytest.mark.parametrize(
+    "curve",
+    [
+        lambda a: jaxpark.Binomial(),
+        lambda a: jaxpark.Exponential(a, 4 * a),
+        lambda a: as_curve(Blend(a * np.eye(3)[0], a)),
+        lambda a: as_curve(Blend(a * np.eye(3)[2], a)),
+    ],
+    ids=["binomial", "exponential", "a smooth function", "a bend that moves"],
+)
+def test_the_inverse_of_each_curve(curve, marginal):
+    """With the bend, the marginal time jumps past the second excess."""
+
+    @jax.jit
+    def occupancy(parameter, excess):
+        return curve(parameter).occupancy(excess, marginal)
+
+    check_grads(occupancy, (jnp.array(0.7), jnp.array([0.3, 4.0])), order=2, eps=1e-5)
