@@ -34,6 +34,9 @@ a Levenberg–Marquardt term, in proportion to the residual, but never less than
 LINE_TOLERANCE = 0.1
 """A line search ends once the dual's slope is down to this part of what it was."""
 
+LONGEST_STEP = 1e4
+"""In Newton steps. Where the rows are nearly dependent, even the least damping shortens them."""
+
 FEW_ROWS = 16
 """Up to this many rows, the linear algebra is in plain array operations. XLA can then compile the
 whole Newton loop as one kernel, which a call to BLAS or LAPACK prevents."""
@@ -137,7 +140,7 @@ def _maximise_dual(
             moved = (row * (point - domain.project(shifted - length * row))).sum()
             return moved + length * (compliance * step**2).sum() - rise
 
-        length = _root(fall, jnp.minimum(to_zero.min(), 1.0), LINE_TOLERANCE * rise, done)
+        length = _root(fall, jnp.minimum(to_zero.min(), LONGEST_STEP), LINE_TOLERANCE * rise, done)
         prices = jnp.where(length >= to_zero, 0.0, prices + length * step)
         return _Dual(shifted - length * row, prices, dual.steps + 1, done)
 
@@ -152,13 +155,16 @@ def _maximise_dual(
 def _root(
     function: Callable[[Scalar], Scalar], upper: Scalar, tolerance: Scalar, skip: Bool[Array, ""]
 ) -> Scalar:
-    """Where a rising function is within `tolerance` of zero; `upper` if it is still below."""
+    """Where a rising function nears zero, searching from 1; `upper` if it is still below there."""
 
     def residual(state: Iterate) -> Residual:
-        value, slope = jax.jvp(function, (state.x,), (jnp.ones(()),))
-        return Residual(jnp.where(abs(value) <= tolerance, 0.0, value), slope)
+        value, slope = jax.jvp(function, (jnp.minimum(state.x, upper),), (jnp.ones(()),))
+        enough = (abs(value) <= tolerance) | ((state.x >= upper) & (value < 0))
+        return Residual(jnp.where(enough, 0.0, value), slope)
 
-    return newton_bisection(residual, lambda _, found: found.value == 0, upper, 0.0, upper, skip).x
+    guess = jnp.minimum(upper, 1.0)
+    end = newton_bisection(residual, lambda _, found: found.value == 0, guess, 0.0, jnp.inf, skip)
+    return jnp.minimum(end.x, upper)
 
 
 def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
