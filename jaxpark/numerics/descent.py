@@ -170,7 +170,9 @@ def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
 
 def _updated(problem: Problem, run: Run, latest: Multipliers) -> Solution:
     solution = run.solution
-    improved = (run.lagrangian.slack == 0) & (run.best.value < solution.best.value)
+    # A step cut very short at a kink gains only rounding, and leaves traces in unused variables.
+    gain = solution.best.value - run.best.value
+    improved = (run.lagrangian.slack == 0) & (gain > PROGRESS * abs(run.best.value))
     best = optax.tree.where(improved, run.best, solution.best)
     bound = jnp.where(problem.convex, latest.at.value - latest.gap, -jnp.inf)
     return solution._replace(

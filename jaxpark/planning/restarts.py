@@ -28,7 +28,7 @@ DIRECTIONS = np.array([[1.0, 1.0], [1.0, 0.05], [0.05, 1.0]])
 """No one plan reaches each case's own best levels. They are raised by these parts in turn: for both
 classes alike, then mostly for the HVs, then mostly for the AVs."""
 
-TRADE_OFFS = np.array([0.25, -0.25, 0.75, -0.75])
+TRADE_OFFS = np.array([1.0, -1.0, 0.5, -0.5, 0.25, -0.25, 0.1, -0.1])
 RAISES = np.linspace(-1 / 3, 1.0, TRIES)
 """The logarithm of a factor that multiplies the HVs' levels and divides the AVs'. Both are then
 raised by these multiples of its size in turn. At the last, the best plan so far is feasible."""
