@@ -109,10 +109,15 @@ def advance(problem: Problem, optimiser: Optimiser, run: Run, steps: ArrayLike) 
 
 
 def _chain(
-    problem: Problem, optimiser: Optimiser, curvature: Array
+    problem: Problem, optimiser: Optimiser, curvature: Array, fraction: Scalar | float = 1.0
 ) -> optax.GradientTransformationExtraArgs:
+    if optimiser is None:
+        return optax.chain(
+            projected_gradient(problem.constraints, curvature, fraction), optax.sgd(1.0)
+        )
+    # An adaptive optimiser would undo a shorter gradient, so its own step is shortened.
     return optax.chain(
-        projected_gradient(problem.constraints, curvature), optimiser or optax.sgd(1.0)
+        projected_gradient(problem.constraints, curvature), optimiser, optax.scale(fraction)
     )
 
 
@@ -154,7 +159,7 @@ def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
 def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
     """Ask Optax for the next trial point."""
     here, constraints = run.here, problem.constraints
-    updates, state = _chain(problem, optimiser, run.curvature).update(
+    updates, state = _chain(problem, optimiser, run.curvature, run.line_search.fraction).update(
         here.gradient,
         run.optimiser_state,
         here.x,
@@ -162,7 +167,7 @@ def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
         grad=here.gradient,
         value_fn=lambda x: problem(constraints.domain.project(x), here.state, run.lagrangian)[0],
     )
-    trial = optax.apply_updates(here.x, optax.tree.scale(run.line_search.fraction, updates))
+    trial = optax.apply_updates(here.x, updates)
     if optimiser is not None:  # It need not keep to the line between two feasible points.
         trial = constraints.project(trial).x  # type: ignore[arg-type]
     return run._replace(trial=trial, optimiser_state=state)  # type: ignore[arg-type]

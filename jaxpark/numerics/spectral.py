@@ -36,7 +36,9 @@ class SpectralState(NamedTuple):
 
 
 def projected_gradient(
-    constraints: Constraints, curvature: Float[Array, "rank *variables"]
+    constraints: Constraints,
+    curvature: Float[Array, "rank *variables"],
+    fraction: Scalar | float = 1.0,
 ) -> optax.GradientTransformation:
     """Turn a gradient g into x − project(x − size·g), which includes the budget penalty.
 
@@ -44,6 +46,9 @@ def projected_gradient(
     chain. The size is Barzilai and Borwein's (1988), s·s/s·y, from the last move s and the change
     of gradient y. If `curvature` has rows U, the Hessian is taken to be UᵀU + I/size. The step then
     minimises that quadratic model, and the size accounts only for what U leaves of y.
+
+    `fraction` shortens the step before it is projected (Bertsekas, 1976). Shortened afterwards, it
+    would leave a trace of each variable that the projection sets to zero.
     """
 
     def init(x: Variables) -> SpectralState:
@@ -62,10 +67,11 @@ def projected_gradient(
         unit = 1 / jnp.maximum(abs(gradient).max(), 1e-100)
         size = jnp.where(last.size > 0, size, FIRST_MOVE * unit)
         size = jnp.clip(size, SHORTEST_MOVE * unit, LONGEST_MOVE * unit)
+        taken = fraction * size
         target, prices = constraints.proximal_step(
-            x, -size * gradient, jnp.sqrt(size) * curvature, size * last.prices
+            x, -taken * gradient, jnp.sqrt(size) * curvature, taken * last.prices
         )
-        return x - target, SpectralState(x, gradient, size, prices / size)
+        return x - target, SpectralState(x, gradient, size, prices / taken)
 
     return optax.GradientTransformation(init, update)  # type: ignore[arg-type]
 
