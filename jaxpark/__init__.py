@@ -42,6 +42,8 @@ _HOMES = {
     "design_tariff": "planning.tariffs",
     "elasticities": "planning.elasticities",
     "frontier": "planning.frontier",
+    "write_report": "reports.writing",
+    "write_geojson": "reports.writing",
 }
 _MODULES = {"closed_forms": "corridor.closed_forms", "plots": "reports.plots"}
 __all__ = sorted(_HOMES | _MODULES)
@@ -73,6 +75,8 @@ if TYPE_CHECKING:
     from jaxpark.planning.tariffs import design_tariff as design_tariff
     from jaxpark.reports import plots as plots
     from jaxpark.reports.sweep_plots import plot_sweep as plot_sweep
+    from jaxpark.reports.writing import write_geojson as write_geojson
+    from jaxpark.reports.writing import write_report as write_report
     from jaxpark.solving import solve as solve
     from jaxpark.sweeps.run import sweep as sweep
     from jaxpark.sweeps.stored import read_sweep as read_sweep

@@ -18,7 +18,7 @@ SIGNATURES = {
     "Linear": "points values",
     "Sigmoid": "height rate midpoint",
     "Steps": "edges values",
-    "Scenario": "demand hv av search corridor supply tariff design",
+    "Scenario": "demand hv av search corridor supply tariff design today appraisal",
     "Scenario.get": "self key",
     "Scenario.replace": "self changes",
     "MapScenario": "city search classes kinds design",
@@ -36,6 +36,8 @@ SIGNATURES = {
     "sweep": "scenario vary * cases sobol seed columns gradient wrt design out restart dask "
     "progress",
     "read_sweep": "path",
+    "write_report": "subject path * title note level comparison",
+    "write_geojson": "subject path * level",
     "plot_sweep": "results column * ax",
     "read_inventory": "files centre * ring radius capacity location crs layer decimal encoding "
     "taken free swap default_capacity where correct",

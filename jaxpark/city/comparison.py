@@ -18,6 +18,7 @@ from jaxpark.city.problem import Problem
 from jaxpark.city.results import MapEquilibrium
 from jaxpark.city.solve import TOLERANCE, posed, raise_failure, status_after
 from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.selection import positions
@@ -107,13 +108,21 @@ class MapComparison:
             "by_distance": self._by_distance(),
         }
 
+    @property
+    def appraisal(self) -> Appraisal | None:
+        """The `[appraisal]` table of the second scenario, or else of the first."""
+        return self.after.scenario.appraisal or self.before.scenario.appraisal
+
     def summary(self) -> dict[str, Any]:
         """The figures for the whole map and for each class. docs/what-if.md explains each name."""
         totals = {"before": self.before.totals(), "after": self.after.totals()}
         change = _difference(totals["before"], totals["after"])
         columns = (self.gains.sum(1), self.staying.sum(1), self.stop_driving)
         by_class = zip(self.before.classes, *(column.tolist() for column in columns), strict=True)
-        benefit = -change["social_cost"] - change["infrastructure_cost"]
+        saving, money = -change["social_cost"], change["infrastructure_cost"]
+        table = self.appraisal
+        benefit = saving - money * (float(table.capital_charge()) if table else 1.0)
+        worth = table and table.worth(money, saving if self.same_demand else None)
         return {
             **totals,
             "change": change,
@@ -124,6 +133,7 @@ class MapComparison:
             },
             "travellers_gain": float(self.gains.sum()),
             "net_benefit": benefit if self.same_demand else None,
+            "appraisal": worth and worth.to_dict(),
         }
 
     def to_dict(self) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def posed(scenario: MapScenario) -> tuple[Problem, Int[Array, ""], Scalar]:
 
     This is compiled apart from the solver, which then serves every map of the same sizes.
     """
-    return _posed(dataclasses.replace(scenario, design=None))
+    return _posed(dataclasses.replace(scenario, design=None, appraisal=None))
 
 
 def status_after(before: Int[Array, ""], converged: Bool[Array, ""]) -> Int[Array, ""]:

@@ -140,4 +140,7 @@ def _finding(document: Document, comparison: "MapComparison") -> str:
         lines.append("That counts only those who travel both before and after.")
     else:
         lines.append(f"With revenue and infrastructure, the net benefit is {benefit:,.2f}.")
+        if worth := document["appraisal"]:
+            value = printable(f"{worth['net_present_value']:,.0f} {worth['currency']}".strip())
+            lines.append(f"That is for one peak. The net present value is {value}.")
     return "\n".join(lines)

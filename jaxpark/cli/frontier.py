@@ -71,4 +71,6 @@ def _row(budget: float, best: Any) -> list[Any]:
         return [budget, None, None, None, "cannot park everyone"]
     remark = "" if best.limits.budget_binds else "money left over"
     remark = remark if best.converged else "NOT converged"
-    return [budget, best.value, best.lower_bound, best.infrastructure_cost, remark]
+    new_money = best.source.design.budget_basis == "new_money"
+    spent = budget - best.unspent if new_money else best.infrastructure_cost
+    return [budget, best.value, best.lower_bound, spent, remark]

@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxpark.cli.printing import NO_VALUE, figure, printable, table
 from jaxpark.io.plans import stretches
+from jaxpark.io.zones import supply_stands
 from jaxpark.numerics.problem import PROVEN
+from jaxpark.planning.baselines import lacks_av_spaces
 from jaxpark.planning.comparisons import Comparison
 from jaxpark.planning.plans import BestPlan
 
@@ -25,6 +27,7 @@ def plan_text(best: BestPlan, comparison: Comparison | None) -> str:
         _values(best, comparison),
         _lines(_findings(best, comparison)),
         _lines(_limits(best)),
+        _appraisal(best),
     ]
     return "\n\n".join(filter(None, blocks))
 
@@ -54,7 +57,8 @@ def _plan(best: BestPlan) -> str:
     ]
     body.append(["All", "", "", *(round(rows[name].sum()) for name in spaces)])
     title = f"Plan in {best.stages[-1].year:g} (km)" if best.stages else "Plan (km)"
-    header = [title, "Area per km", "AV share", "HV spaces", "AV spaces", "HV today", "AV today"]
+    start = [f"{name} {'today' if best.source.today else 'baseline'}" for name in ("HV", "AV")]
+    header = [title, "Area per km", "AV share", "HV spaces", "AV spaces", *start]
     merged = "\nRows are means over similar cells; --out and --json give every cell."
     return table(body, header) + ("" if exact else merged)
 
@@ -111,7 +115,7 @@ def _values(best: BestPlan, comparison: Comparison | None) -> str:
     if not comparison:
         return table(body, ["", _measure(best)])
     others = {
-        "Today's supply": comparison.today,
+        "Today's supply" if supply_stands(best.source) else "Baseline": comparison.baseline,
         "Best constant plan": comparison.constant,
         "Plan for the average future": comparison.average,
         "Each stage planned alone": comparison.stage_by_stage,
@@ -134,10 +138,14 @@ def _findings(best: BestPlan, comparison: Comparison | None) -> Iterator[str]:
     yield _proof(best)
     if not comparison:
         return
-    if comparison.today.value is None:
-        yield f"There is no saving to show against today's supply: it {_NO_ROOM}."
-    elif (comparison.today.saving or 0.0) < -5e-4:
-        yield "Today's supply does better, but it is not held to the design's budget and limits."
+    name = "today's supply" if supply_stands(best.source) else "the baseline"
+    if name == "the baseline":
+        stands = "is not" if best.source.today else "need not be"
+        yield f"The baseline is the scenario's [supply], which {stands} what stands today."
+    if comparison.baseline.value is None:
+        yield f"There is no saving to show against {name}: it {_NO_ROOM}."
+    elif (comparison.baseline.saving or 0.0) < -5e-4:
+        yield f"{name.capitalize()} does better, but is not held to the design's budget and limits."
     if comparison.constant.value is None:
         yield "No constant plan parks everyone within the budget and the limits on area."
     for title, other in (
@@ -157,7 +165,7 @@ def _restrictions(best: BestPlan) -> Iterator[str]:
     if design.zones is not None:
         yield "the zones"
     if design.hold is not None:
-        yield {"area": "today's area", "av_share": "today's AV share"}[design.hold]
+        yield {"area": "the given area", "av_share": "the given AV share"}[design.hold]
     if design.smoothness > 0:
         yield "a smooth plan"
 
@@ -185,12 +193,21 @@ def _limits(best: BestPlan) -> Iterator[str]:
     when = f"In {best.stages[-1].year:g} it" if best.stages else "It"
     left = best.unspent if best.unspent > 1e-8 * best.budget else 0
     spent, budget = figure(best.infrastructure_cost), figure(best.budget)
-    yield f"{when} spends {spent} of a budget of {budget}, leaving {figure(left)}."
+    if design.budget_basis == "new_money":
+        given = float((design.stages[-1] if design.stages else design).budget)
+        spent, budget = figure(given - left), figure(given)
+        yield f"{when} spends {spent} of {budget} in new money, leaving {figure(left)}."
+    else:
+        given = best.budget
+        yield (
+            f"{when} spends {spent} of a budget of {budget}, leaving {figure(left)}. "
+            "Both count the land of every space, old or new."
+        )
     if not best.converged:  # The values below are multipliers, which hold only at the optimum.
         return
     if limits.budget_binds:
-        unit, percent = figure(limits.budget_value), figure(limits.budget_value * best.budget / 100)
-        yield f"The budget binds: one more unit saves {unit}, so 1% more saves about {percent}."
+        unit, percent = figure(limits.budget_value), figure(limits.budget_value * given / 100)
+        yield f"The budget binds: one more unit saves {unit} a peak, and 1% more about {percent}."
     else:
         yield "The budget does not bind: more money saves nothing."
     for key, binds, values, change in (
@@ -205,6 +222,30 @@ def _limits(best: BestPlan) -> Iterator[str]:
             )
     if not limits.at_max_area.any():
         yield "No limit on land binds: more of it saves nothing."
+
+
+def _appraisal(best: BestPlan) -> str:
+    if best.interrupted or (worth := best.appraise()) is None:
+        return ""
+    source, terms = best.source, best.source.get("appraisal")
+    rows = {
+        "New money spent": worth.new_money,
+        "Yearly saving": worth.yearly_saving,
+        "Net present value": worth.net_present_value,
+        "Benefit-cost ratio": worth.benefit_cost_ratio,
+    }
+    start = "keeping today's spaces" if source.today else "the baseline"
+    note = (
+        f"Against {start}, over {float(terms.years):g} years of {float(terms.peaks_per_year):g} "
+        f"peaks, discounted at {100 * float(terms.discount_rate):g}% a year. "
+        "The saving is in the social cost: prices only change hands."
+    )
+    if worth.yearly_saving is None:
+        note += f" There is none to show, since {start} {_NO_ROOM}."
+    elif lacks_av_spaces(source.replace(supply=source.standing)):
+        note += " Without AV spaces, any AVs are assumed to park as HVs do."
+    header = ["Is it worth it?", printable(worth.currency)]
+    return f"{table(rows.items(), header)}\n{textwrap.fill(note, _WIDTH)}"
 
 
 def _places(edges: np.ndarray, chosen: np.ndarray) -> str:

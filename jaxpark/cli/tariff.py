@@ -103,13 +103,17 @@ def _scenario(args: argparse.Namespace, scenario: "Scenario") -> "Scenario":
 
 def _text(best: "BestTariff") -> str:
     names = [name for name in best.prices if getattr(best.result.optimum, name).travellers > 0]
-    header = [f"{name.upper()} {column}" for name in names for column in ("price", "occupancy")]
+    header = [one for name in names for one in (f"{name.upper()} price", "In use", "Whole zone")]
     zones = [
         [f"{best.edges[zone]:.4g} to {best.edges[zone + 1]:.4g}"]
         + [
             cell
             for name in names
-            for cell in (best.prices[name][zone], f"{best.occupancy[name][zone]:.1%}")
+            for cell in (
+                best.prices[name][zone],
+                f"{best.occupancy_in_use[name][zone]:.1%}",
+                f"{best.occupancy[name][zone]:.1%}",
+            )
         ]
         for zone in range(len(best.edges) - 1)
     ]
@@ -120,8 +124,10 @@ def _text(best: "BestTariff") -> str:
     }
     finding = (
         f"The tariff brings {best.captured:.1%} of the gain from ideal prices, "
-        f"and raises {figure(best.revenue)}."
+        f"and raises {figure(best.revenue)} a peak."
     )
     finding += "" if best.converged else "\nIt has NOT converged: a better one may exist."
-    tables = table(zones, ["Zone (km)", *header]), table(costs.items(), ["", "Social cost"])
+    key = "The percentages are occupancies: of the part of the zone in use, and of all its spaces."
+    by_zone = f"{table(zones, ['Zone (km)', *header])}\n{key}"
+    tables = by_zone, table(costs.items(), ["", "Social cost of one peak"])
     return "\n\n".join([*tables, finding])

@@ -97,7 +97,7 @@ def closed_form(
 
     @functools.wraps(formula)
     def evaluate(scenario: Scenario, *args: P.args, **kwargs: P.kwargs) -> F:
-        value = compiled(prepared(scenario).replace(design=None), *args, **kwargs)
+        value = compiled(prepared(scenario).bare(), *args, **kwargs)
         known = concrete(value)
         if known is not None and known.reasons:
             message = f"closed_forms.{formula.__name__} does not hold: {'; '.join(known.reasons)}."

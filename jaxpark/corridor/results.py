@@ -121,7 +121,7 @@ class Result(Summary):
         if all(one._problem.flat_tariff is not None for one in classes.values()):
             # A flat tariff moves nobody, so it can simply be taken off.
             return {name: one.cost - one.mean_tariff for name, one in classes.items()}
-        return _equilibrium_costs(self.scenario.replace(tariff=Tariff(), design=None))
+        return _equilibrium_costs(self.scenario.bare().replace(tariff=Tariff()))
 
     def to_dict(self) -> dict[str, Any]:
         values = super().to_dict()

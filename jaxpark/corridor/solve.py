@@ -56,7 +56,7 @@ def solve(
     if not isinstance(solver, diffrax.AbstractSolver | None):
         raise InputError(f"solver = {solver!r:.60} is not a Diffrax solver. Try diffrax.Tsit5().")
     # Leaving out what `solve` does not read means that editing it never recompiles.
-    bare = scenario.replace({"corridor.centre": None}, design=None)
+    bare = scenario.bare().replace({"corridor.centre": None})
     # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
     roots, valid = _find_levels(jax.lax.stop_gradient(bare), as_array(tolerance), solver)
     tables = _describe(bare, roots, valid)

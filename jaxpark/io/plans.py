@@ -17,7 +17,9 @@ Columns = dict[str, np.ndarray]
 def design_document(best: BestPlan, comparison: Comparison | None) -> dict[str, Any]:
     """What `design --json` prints."""
     compared = None if comparison is None else comparison.to_dict()
-    return stamped(best.to_dict() | {"interrupted": best.interrupted, "comparison": compared})
+    worth = None if best.interrupted else best.appraise()
+    extras = {"comparison": compared, "appraisal": worth and worth.to_dict()}
+    return stamped(best.to_dict() | {"interrupted": best.interrupted} | extras)
 
 
 def plan_names(scenario: Scenario) -> list[str]:
@@ -27,10 +29,14 @@ def plan_names(scenario: Scenario) -> list[str]:
 
 
 def plan_columns(best: BestPlan) -> Columns:
-    """One row for each cell. Areas are per km, and spaces are the cell's own."""
+    """One row for each cell. Areas are per km, and spaces are the cell's own.
+
+    `today` is what stands, or the scenario's supply if it does not say.
+    """
     edges, area, share = (np.asarray(values) for values in best.plan.to_dict().values())
     scenario = best.scenario.replace(supply=best.source.supply)
     site, size = jax.device_get(site_of(scenario, edges)), float(scenario.av.space_size)
+    today = np.asarray(site_of(scenario.replace(supply=scenario.standing), edges).today)
     widths, (least, most) = np.diff(edges), site.limits(scenario.get("design.hold"))
     columns = {
         "inner": edges[:-1],
@@ -39,9 +45,9 @@ def plan_columns(best: BestPlan) -> Columns:
         "av_share": share,
         "hv_spaces": area * (1 - share) * widths,
         "av_spaces": area * share * widths / size,
-        "today.area": site.today.sum(axis=0),
-        "today.hv_spaces": site.today[0] * widths,
-        "today.av_spaces": site.today[1] * widths / size,
+        "today.area": today.sum(axis=0),
+        "today.hv_spaces": today[0] * widths,
+        "today.av_spaces": today[1] * widths / size,
         "min_area": np.asarray(least),
         "max_area": np.asarray(most),
         "land_value": best.limits.land_value,

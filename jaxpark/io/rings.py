@@ -70,7 +70,8 @@ def _properties(
     result: Result, best: BestPlan | None, edges: zones.Edges, level: str
 ) -> dict[str, np.ndarray]:
     columns = {"inner_km": edges[:-1], "outer_km": edges[1:]}
-    supplies = {"today": best.source if best else result.scenario}
+    source = best.source if best else result.scenario
+    supplies = {"today": zones.standing(source)} | ({"supply": source} if source.today else {})
     if best:
         stages = enumerate(best.stages, start=1)
         supplies |= {f"stage{i}": one.scenario for i, one in stages} | {"plan": result.scenario}

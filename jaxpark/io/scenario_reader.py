@@ -19,7 +19,7 @@ from jaxpark.model.tables import check_keys, fields_of, unknown_key
 
 FORMAT_VERSION = 1
 
-_FREE_TEXT = ("name", "note", "key", "counts")
+_FREE_TEXT = ("name", "currency", "note", "key", "counts")
 """Any other text is one of a few choices, in any letter case."""
 
 Table = dict[str, Any]

@@ -47,11 +47,14 @@ MEANINGS = {
     "corridor.rent": "profile: land cost of an HV space",
     "corridor.upgrade_cost": "extra cost of each unit of area given to AVs",
     "corridor.arterials": "how many similar roads share the cruising traffic",
-    "supply": "The parking there is today.",
+    "today": "What really stands. A plan's works and new money are measured from it.",
+    "today.area": "profile: land for parking, in HV spaces per km",
+    "today.av_share": "profile: the share of that land given to AVs, 0 to 1",
+    "supply": "The parking that is solved, and the baseline for a plan's saving.",
     "supply.area": "profile: land for parking, in HV spaces per km",
     "supply.av_share": "profile: the share of that land given to AVs, 0 to 1",
     "design": "What `jaxpark design` minimises, and within which limits.",
-    "design.objective": 'or "social_cost", "unpriced_cost"',
+    "design.objective": 'or "social_cost", "unpriced_cost", "net_cost"',
     "design.budget": "the most that land and upgrades may cost",
     "design.min_area": "profile: the least area allowed",
     "design.max_area": "profile: the most area allowed",
@@ -68,9 +71,12 @@ Distances are km, and money is in any one currency. A profile varies with distan
 _OPTIONS = """
 ## Everything below is optional. To use a line, remove its "# ".
 
+## Count each budget on top of the cost of what stands.
+# budget_basis = "new_money"
+
 ## A plan that is easier to build.
 # zones = [0.0, 0.5, 1.5, 5.0]  # one area and one share in each zone
-# hold = "area"  # keep today's "area" or "av_share", and plan the other
+# hold = "area"  # keep the supply's "area" or "av_share", and plan the other
 # smoothness = 0.001  # penalise steps: a rise from 0 to max_area over 100 m counts as about 1%
 
 ## For futures and stages, below.
@@ -103,10 +109,17 @@ _OPTIONS = """
 # budget = 12000000.0
 # demand.av_penetration = 0.6
 
-## What each class is charged today, as profiles.
+## What each class is charged, as profiles.
 # [tariff]
 # hv = { edges = [0.0, 0.5, 5.0], values = [2.0, 0.0] }
 # av = 0.0
+
+## Whether a plan is worth its cost. The objective "net_cost" needs this too.
+# [appraisal]
+# currency = "EUR"
+# peaks_per_year = 250
+# years = 30
+# discount_rate = 0.035
 """
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxpark.corridor.results import ClassResult
-from jaxpark.model import supply
+from jaxpark.model import design_rules, supply
 from jaxpark.model.profiles import Steps
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.scenario import Scenario, Supply
 
 Edges = Float[np.ndarray, " zones+1"]
 PerZone = Float[np.ndarray, " zones"]
@@ -28,7 +28,7 @@ def sampled(function: Callable[[Any], Any], x: np.ndarray) -> Any:
 
 def supply_along(scenario: Scenario, x: np.ndarray) -> tuple[dict[str, np.ndarray], ...]:
     """The values of `supply.per_km` at rising `x`, and their totals within it."""
-    bare = scenario.replace({"corridor.centre": None}, design=None, tariff={})
+    bare = scenario.bare().replace({"corridor.centre": None}, tariff={})
     return sampled(lambda x: _supply_along(bare, x), x)
 
 
@@ -47,6 +47,26 @@ def supply_by_zone(scenario: Scenario, edges: Edges) -> dict[str, PerZone]:
 def parked_by_zone(parking: ClassResult, edges: Edges) -> PerZone:
     """How many cars of one class park in each zone."""
     return _rises(-sampled(parking.at, edges).parked_beyond)
+
+
+def standing(scenario: Scenario) -> Scenario:
+    """The scenario with what stands as its supply."""
+    return scenario.replace(supply=scenario.standing)
+
+
+def supply_stands(scenario: Scenario) -> bool:
+    """Whether the scenario says what stands today, and its supply is just that."""
+    if scenario.today is None:
+        return False
+    edges = np.union1d(own_edges(scenario), own_edges(standing(scenario)))
+    edges = np.union1d(edges, np.linspace(0.0, edges[-1], _BATCH))
+    x = (edges[1:] + edges[:-1]) / 2
+
+    def areas(one: Supply) -> list[np.ndarray]:
+        area = design_rules.sampled(one.area, x)
+        return [area, area * design_rules.sampled(one.av_share, x)]
+
+    return np.allclose(areas(scenario.supply), areas(scenario.today), 1e-9, 0.0)
 
 
 def share(part: PerZone, whole: PerZone) -> PerZone:

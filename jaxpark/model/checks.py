@@ -16,9 +16,9 @@ from jaxpark.errors import InputError
 from jaxpark.model.design_rules import design_rules
 from jaxpark.model.map_rules import cell_complaint, check_map_shapes, map_rules
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.model.rules import Rule, rules
+from jaxpark.model.rules import Rule, appraisal_rules, rules, today_rules
 from jaxpark.model.scenario import Scenario, normalised
-from jaxpark.model.shapes import check_corridor_shapes
+from jaxpark.model.shapes import check_appraisal_shapes, check_corridor_shapes
 from jaxpark.numerics.arrays import as_array, concrete
 from jaxpark.numerics.transforms import is_staging
 
@@ -51,8 +51,10 @@ def check(scenario: AnyScenario) -> None:
         _enforce(map_rules(scenario, np), functools.partial(cell_complaint, scenario.city))
     else:
         _enforce(rules(scenario, np))
+        _enforce(today_rules(scenario, np))
         if scenario.design is not None:
             _enforce(design_rules(scenario.design, np.asarray(scenario.corridor.length), np))
+    _enforce(appraisal_rules(scenario.appraisal, np))
     for table in ("futures", "stages"):
         for index, row in enumerate(getattr(scenario.design, table, ())):
             _check_changes(scenario, row.changes, f"design.{table}.{index}")
@@ -64,6 +66,7 @@ def check_shapes(scenario: AnyScenario) -> None:
         check_map_shapes(scenario)
     else:
         check_corridor_shapes(scenario)
+    check_appraisal_shapes(scenario.appraisal)
 
 
 def is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
@@ -75,9 +78,11 @@ def is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
 
 
 def design_is_valid(scenario: Scenario) -> Bool[Array, ""]:
-    """The same for the values in the `design` table."""
-    table, length = jax.lax.stop_gradient((scenario.get("design"), scenario.corridor.length))
-    return _all_hold(design_rules(table, length, jnp))
+    """The same for the values that only `design` uses."""
+    scenario = jax.lax.stop_gradient(scenario)
+    limits = design_rules(scenario.get("design"), scenario.corridor.length, jnp)
+    others = *today_rules(scenario, jnp), *appraisal_rules(scenario.appraisal, jnp)
+    return _all_hold([*limits, *others])
 
 
 def _all_hold(rules: Iterable[Rule]) -> Bool[Array, ""]:
@@ -105,7 +110,7 @@ def _complaint(rule: Rule) -> str:
 
 def _check_changes(scenario: AnyScenario, changes: Mapping[str, Any], row: str) -> None:
     for key in changes:
-        if key == "corridor.length" or key.split(".")[0] == "design":
+        if key == "corridor.length" or key.split(".")[0] in ("design", "today", "appraisal"):
             raise InputError(
                 f"{row}.{key} cannot change: one plan, on one corridor, serves them all. Remove it."
             )

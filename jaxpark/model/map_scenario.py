@@ -16,6 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxpark.errors import InputError
+from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.curves import Curve, CurveLike, as_curve
 from jaxpark.model.keys import folded_name, get_key, matching_name, replace_key
 from jaxpark.model.locations import Locations, as_locations
@@ -167,6 +168,7 @@ class MapScenario(eqx.Module):
     design: MapDesign | None = None
     fit: FitRecord | None = None
     assumptions: tuple[Assumption, ...] = ()
+    appraisal: Appraisal | None = None
 
     def __init__(
         self,
@@ -178,6 +180,7 @@ class MapScenario(eqx.Module):
         *,
         fit: FitRecord | Mapping[str, Any] | None = None,
         assumptions: Iterable[Assumption | Mapping[str, Any]] = (),
+        appraisal: Appraisal | Mapping[str, Any] | None = None,
     ) -> None:
         city = as_table(City, "city")(city)
         self.search = as_curve(search)
@@ -188,6 +191,7 @@ class MapScenario(eqx.Module):
         self.design = design
         self.fit = None if fit is None else as_table(FitRecord, "fit")(fit)
         self.assumptions = tuple(map(as_table(Assumption, "assumptions"), assumptions))
+        self.appraisal = None if appraisal is None else as_table(Appraisal, "appraisal")(appraisal)
         if city.reference_spaces is None:
             total = sum(jnp.mean(kind.spaces) for kind in self.kinds.values()) * city.places.count
             # A map of candidate sites has no spaces yet, and bad counts have their own message.

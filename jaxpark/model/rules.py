@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.curves import Curve, Exponential, Piecewise
 from jaxpark.model.profiles import PROFILE_KINDS, Linear, Profile, Steps
 from jaxpark.model.scenario import Scenario
@@ -94,6 +95,19 @@ def rules(scenario: Scenario, xp: ModuleType) -> Iterator[Rule]:
     length = xp.asarray(scenario.corridor.length)
     for key, allowed in PROFILES.items():
         yield from profile_rules(key, value_at(scenario, key), allowed, length, xp)
+
+
+def today_rules(scenario: Scenario, xp: ModuleType) -> Iterator[Rule]:
+    """The rules for what stands, which are those for the supply."""
+    length = xp.asarray(scenario.corridor.length)
+    for name, profile in vars(scenario.today).items() if scenario.today else ():
+        yield from profile_rules(f"today.{name}", profile, PROFILES[f"supply.{name}"], length, xp)
+
+
+def appraisal_rules(table: Appraisal | None, xp: ModuleType) -> Iterator[Rule]:
+    """The rules for an `[appraisal]` table, if there is one."""
+    for key, value in table.numbers() if table else ():
+        yield within(key, xp.asarray(value), BELOW_ONE if key.endswith("rate") else POSITIVE)
 
 
 def within(key: str, values: Any, allowed: Range) -> Rule:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.curves import Curve, as_curve
 from jaxpark.model.keys import get_key, replace_key
 from jaxpark.model.profiles import Profile, stored_profile
@@ -109,7 +110,10 @@ class TariffZones(eqx.Module):
 
 
 class Design(eqx.Module):
-    """What `design` minimises, and within which limits."""
+    """What `design` minimises, and within which limits.
+
+    With `budget_basis = "new_money"`, each budget is on top of the cost of what stands.
+    """
 
     objective: str = eqx.field(static=True, default="total_cost")
     budget: Scalar | None = optional(as_array)
@@ -124,10 +128,14 @@ class Design(eqx.Module):
     stages: tuple[Stage, ...] = table_rows(Stage, "design.stages")
     discount_rate: Scalar = number(default=0.0)
     tariff: TariffZones | None = optional(as_table(TariffZones, "design.tariff"))
+    budget_basis: str | None = eqx.field(static=True, default=None)
 
 
 class Scenario(eqx.Module):
-    """A corridor, its travellers and its parking. Each table may be given as a dict."""
+    """A corridor, its travellers and its parking. Each table may be given as a dict.
+
+    `supply` is what is solved. `today` is what really stands, if that is known.
+    """
 
     demand: Demand = eqx.field(converter=as_table(Demand, "demand"))
     hv: HumanDriven = eqx.field(converter=as_table(HumanDriven, "hv"))
@@ -137,6 +145,17 @@ class Scenario(eqx.Module):
     supply: Supply = eqx.field(converter=as_table(Supply, "supply"))
     tariff: Tariff = eqx.field(converter=as_table(Tariff, "tariff"), default_factory=Tariff)
     design: Design | None = optional(as_table(Design, "design"))
+    today: Supply | None = optional(as_table(Supply, "today"))
+    appraisal: Appraisal | None = optional(as_table(Appraisal, "appraisal"))
+
+    @property
+    def standing(self) -> Supply:
+        """What works and new money are measured from: `today`, or failing that, `supply`."""
+        return self.supply if self.today is None else self.today
+
+    def bare(self) -> "Scenario":
+        """Without the tables that `solve` does not read, so that they compile nothing anew."""
+        return dataclasses.replace(self, design=None, today=None, appraisal=None)
 
     def get(self, key: str) -> Any:
         """The value at a dotted key, such as "supply.av_share.rate" or "supply.area.values.3"."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxpark.errors import InputError
+from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.profiles import PROFILE_KINDS, Linear, Profile, Steps
 from jaxpark.model.rules import CURVE_NUMBERS, NUMBERS, PROFILES, value_at
 from jaxpark.model.scenario import Design, Scenario
@@ -16,11 +17,13 @@ MAX_BREAKPOINTS = 100_000
 MAX_FUTURES = 200
 """Of futures, and of stages."""
 
-OBJECTIVES = ["total_cost", "social_cost", "unpriced_cost"]
+OBJECTIVES = ["total_cost", "social_cost", "unpriced_cost", "net_cost"]
 """`planning.objectives.register` adds to these."""
 
 HOLDS = ("area", "av_share")
+BUDGET_BASES = ("total", "new_money")
 
+_COSTS = ("corridor.rent", "corridor.upgrade_cost")
 _BATCH = "To solve many scenarios at once, use jax.vmap or eqx.filter_vmap, or a sweep."
 
 
@@ -36,8 +39,18 @@ def check_corridor_shapes(scenario: Scenario) -> None:
         check_one_number(key, value_at(scenario, key))
     for key in PROFILES:
         _profile(key, value_at(scenario, key))
+    for name, profile in vars(scenario.today).items() if scenario.today else ():
+        _profile(f"today.{name}", profile)
     if scenario.design is not None:
         _design(scenario.design)
+
+
+def check_appraisal_shapes(table: Appraisal | None) -> None:
+    """The same for an `[appraisal]` table, if there is one."""
+    for key, value in table.numbers() if table else ():
+        check_one_number(key, value)
+    if table and not isinstance(table.currency, str):
+        raise InputError(f'appraisal.currency = {table.currency!r} is not text. Write "EUR", say.')
 
 
 def check_one_number(key: str, value: Any, fix: str = "Give one number.") -> None:
@@ -88,6 +101,14 @@ def _design(design: Design) -> None:
     check_choice("design.objective", design.objective, OBJECTIVES)
     if design.hold is not None:
         check_choice("design.hold", design.hold, HOLDS)
+    if design.budget_basis is not None:
+        check_choice("design.budget_basis", design.budget_basis, BUDGET_BASES)
+    changed = (key for future in design.futures for key in future.changes)
+    if design.budget_basis == "new_money" and any(key.startswith(_COSTS) for key in changed):
+        raise InputError(
+            'design.budget_basis = "new_money" needs one cost for what stands, but design.futures '
+            "change the rent or the upgrade cost. Give the budget as a total."
+        )
     cells = design.cells
     if (
         isinstance(cells, bool)

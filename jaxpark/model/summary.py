@@ -6,6 +6,9 @@ from typing import Any
 import equinox as eqx
 import jax
 
+from jaxpark.model.display import html_values
+from jaxpark.numerics.arrays import is_traced
+
 
 class Summary(eqx.Module):
     """A result whose public numbers can be listed and printed."""
@@ -21,6 +24,9 @@ class Summary(eqx.Module):
             shown = f"{float(value):,.6g}" if known else f"array{list(value.shape)}"
             lines.append(f"  {name:<34} {shown}")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str | None:
+        return None if is_traced(self) else html_values(type(self).__name__, dotted_arrays(self))
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

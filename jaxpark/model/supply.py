@@ -69,6 +69,13 @@ def infrastructure_cost(scenario: Scenario) -> Scalar:
     return pieces.integrals(lambda *values: per_km(scenario, *values)["cost"]).sum()
 
 
+def budget_base(scenario: Scenario) -> Scalar | float:
+    """What the design's budget is on top of: the cost of what stands, or nothing."""
+    if scenario.get("design.budget_basis") != "new_money":
+        return 0.0
+    return infrastructure_cost(scenario.replace(supply=scenario.standing))
+
+
 def per_km(scenario: Scenario, area: Array, share: Array, rent: Array) -> dict[str, Array]:
     """Each class's spaces, the areas and their cost, Eq. (21), from k, θ and L at some places."""
     return {

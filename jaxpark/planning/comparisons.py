@@ -1,4 +1,4 @@
-"""A plan beside the alternatives: today's supply, and plans made with less freedom or foresight."""
+"""A plan beside the alternatives: the given supply, and plans with less freedom or foresight."""
 
 import dataclasses
 import math
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxpark.errors import NoSolutionError
+from jaxpark.model.display import html_table
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.numerics.arrays import Scalar
@@ -53,10 +54,11 @@ class Comparison:
     """Each field is None, or empty, where it does not apply."""
 
     today: Alternative
+    """The same as `baseline`, which is the better name: it need not be what stands."""
     constant: Alternative
     """The best plan with one k and one θ for the whole corridor."""
     free: Alternative | None
-    """For a plan held to zones, smoothness, or today's area or share: the plan without that."""
+    """For a plan held to zones, smoothness, or a given area or share: the plan without that."""
     restriction_cost: float | None
     """By what part the plan costs more than `free`."""
     average: Alternative | None
@@ -66,15 +68,26 @@ class Comparison:
     """With stages: each planned alone, on what the one before left."""
     stage_by_stage_values: tuple[float | None, ...]
 
+    @property
+    def baseline(self) -> Alternative:
+        """The scenario's own `supply`."""
+        return self.today
+
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python."""
         values = {
             k: v.to_dict() if isinstance(v, Alternative) else v for k, v in vars(self).items()
         }
         return values | {
+            "baseline": self.baseline.to_dict(),
             "futures": [vars(future) for future in self.futures],
             "stage_by_stage_values": list(self.stage_by_stage_values),
         }
+
+    def _repr_html_(self) -> str:
+        names = ("baseline", "constant", "free", "average", "stage_by_stage")
+        rows = [(name, one.value, one.saving) for name in names if (one := getattr(self, name))]
+        return html_table("Comparison", ("", "value", "saving"), rows)
 
 
 def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comparison:

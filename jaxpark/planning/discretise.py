@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
+from jaxpark.model.supply import budget_base
 from jaxpark.numerics.batching import Grouped
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.cases import Weights, cases_of
@@ -28,6 +29,8 @@ class Discretised(NamedTuple):
     budgets: Float[Array, " cases"]
     status: Int[Array, ""]
     """Whether the limits allow any plan, if the budget is no object."""
+    bases: Float[Array, " cases"]
+    """The part of each budget that is the cost of what stands, if it was given as new money."""
 
 
 @jax.jit
@@ -37,7 +40,8 @@ def discretise(
     """The scenario's design problem. The `standing` areas must be kept."""
     table, edges, cases = scenario.get("design"), grid.edges(scenario), cases_of(scenario)
     sites = Grouped(cases).map(lambda case: site_of(case, edges))
-    amounts = jnp.stack([case.get("design.budget") for case in cases])
+    bases = jnp.stack([budget_base(case) for case in cases])
+    amounts = bases + jnp.stack([case.get("design.budget") for case in cases])
     shares = sites.prices / amounts[:, None, None]
     if not any(key.startswith("corridor") for row in table.futures for key in row.changes):
         shares = shares[: len(table.stages) or 1]
@@ -66,7 +70,7 @@ def discretise(
     held = least if share is None else share
     status = jnp.where(conflicting(held[:-1], held[1:]).any(), Status.NO_SOLUTION, Status.OK)
     status = jnp.where(sites.faults(table.hold)[:stages].any(), Status.INVALID_INPUT, status)
-    return Discretised(problem, sites, amounts, status)
+    return Discretised(problem, sites, amounts, status, bases)
 
 
 def _units(edges: Array, most: Array, shares: Areas) -> Float[Array, " cells"]:

@@ -34,7 +34,7 @@ def elasticities(subject: Scenario | BestPlan, result: str | None = None) -> dic
         found = _of_design(subject)
     else:
         scenario, name = (
-            known(subject, "elasticities").replace(design=None),
+            known(subject, "elasticities").bare(),
             result or "optimum.total_cost",
         )
         value = _pick(solve(scenario), name)
@@ -57,6 +57,10 @@ def _of_design(best: BestPlan) -> dict[str, float]:
         return outcome.value
 
     unused = ["design.budget"] * bool(table.stages) + ["supply"] * (table.hold is None)
+    if table.budget_basis == "new_money" and best.source.today is None:
+        unused = [key for key in unused if key != "supply"]
+    unused += ["today"] * (table.budget_basis != "new_money")
+    unused += ["appraisal"] * (best.objective != "net_cost")
     found = _scaled(best.source, jax.grad(value)(best.source), best.value)
     found = {key: one for key, one in found.items() if not key.startswith((*_SETTINGS, *unused))}
     # A limit may be any profile, so it is scaled as a whole, through its multipliers.

@@ -11,8 +11,10 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxpark.errors import InputError
+from jaxpark.model.display import html_columns
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
+from jaxpark.model.supply import budget_base
 from jaxpark.numerics.arrays import as_array
 from jaxpark.numerics.batching import Grouped, batched
 from jaxpark.planning.design import designable, known
@@ -57,6 +59,10 @@ class Frontier:
         converged = [best is not None and best.converged for best in self.designs]
         columns = {name: getattr(self, name).tolist() for name in names}
         return {"objective": self.objective, **columns, "converged": converged}
+
+    def _repr_html_(self) -> str:
+        columns = self.to_dict()
+        return html_columns(f"Frontier of {columns.pop('objective')}", columns)
 
 
 def frontier(scenario: Scenario, budgets: ArrayLike, *, bound: bool = True) -> Frontier:
@@ -123,11 +129,13 @@ def _outcomes(planner: Planner, cases: Sequence[tuple[Scenario, Grid]]) -> list[
 def default_budgets(scenario: Scenario) -> np.ndarray:
     """From just above the least that parks everyone, to just past the most that is of any use."""
     scenario = _with_budget(scenario)
+    base, scenario = float(budget_base(scenario)), scenario.replace({"design.budget_basis": None})
     objective = objective_of(scenario.get("design.objective"))
     problem = discretise(scenario, objective, grid_of(scenario)).problem
     ample = 2 * cost_of_all_land(problem.requirements) or 1.0
     most = frontier(scenario, np.array([ample])).infrastructure_costs[0]
-    least = least_budget(problem.requirements, problem.edges)
+    least = max(least_budget(problem.requirements, problem.edges) - base, 0.0)
+    most = max(most - base, 0.01 * most)
     step = (max(most - least, 0.01 * most) or 1.0) / (DEFAULT_BUDGETS - 2)
     decimals = 1 - int(np.floor(np.log10(step)))
     return np.round(least, decimals) + np.round(step, decimals) * np.arange(1, DEFAULT_BUDGETS + 1)

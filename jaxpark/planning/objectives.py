@@ -153,6 +153,43 @@ class SocialCost(SumOverClasses):
 
 
 @register
+class NetCost(SocialCost):
+    """TP^min, plus the part of NP that falls on one peak. NP is linear, so this is convex too."""
+
+    name = "net_cost"
+
+    def __call__(
+        self,
+        scenario: Scenario,
+        edges: Edges,
+        areas: Areas,
+        guesses: PerClass,
+        lagrangian: Lagrangian,
+    ) -> Cost:
+        cost = super().__call__(scenario, edges, areas, guesses, lagrangian)
+        rents = supply.by_zone(scenario, edges)["rent"]
+        upgrades = scenario.corridor.upgrade_cost * jnp.diff(edges)
+        spent = rents @ areas.sum(axis=0) + upgrades @ areas[1]
+        return cost._replace(value=cost.value + self._charge(scenario) * spent)
+
+    def of_supply(self, scenario: Scenario) -> Scalar:
+        spent = supply.infrastructure_cost(scenario)
+        return super().of_supply(scenario) + self._charge(scenario) * spent
+
+    def essentials(self, scenario: Scenario) -> Scenario:
+        if scenario.appraisal is None:
+            raise InputError(
+                "appraisal is missing, and net_cost needs it to spread the cost of land over the "
+                "peaks. Add an [appraisal] table with peaks_per_year, years and discount_rate."
+            )
+        read = {"corridor.rent": scenario.corridor.rent, "appraisal": scenario.appraisal}
+        return super().essentials(scenario).replace(read)
+
+    def _charge(self, scenario: Scenario) -> Scalar:
+        return scenario.get("appraisal").capital_charge(jnp)
+
+
+@register
 class UnpricedCost(SumOverClasses):
     """The social cost in the equilibrium, under the scenario's own tariff."""
 

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxpark.model.display import html_columns, spans
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Supply
 from jaxpark.model.status import Status
-from jaxpark.numerics.arrays import Scalar, as_array
+from jaxpark.numerics.arrays import Scalar, as_array, is_traced
 from jaxpark.numerics.problem import Multipliers, Solution
 from jaxpark.planning.discretise import Discretised
 from jaxpark.planning.problem import DesignProblem
@@ -42,6 +43,14 @@ class Plan(eqx.Module):
 
     def to_dict(self) -> dict[str, list[float]]:
         return {name: getattr(self, name).tolist() for name in ("edges", "area", "av_share")}
+
+    def _repr_html_(self) -> str | None:
+        if is_traced(self) or np.ndim(self.area) > 1:
+            return None
+        edges, area, share = map(np.asarray, (self.edges, self.area, self.av_share))
+        first = np.append(True, ~np.isclose([area[1:], share[1:]], [area[:-1], share[:-1]]).all(0))
+        columns = {"km": spans(edges[np.append(first, True)])}
+        return html_columns("Plan", {**columns, "area": area[first], "av_share": share[first]})
 
 
 class Limiting(eqx.Module):

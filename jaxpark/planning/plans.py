@@ -9,9 +9,12 @@ import numpy as np
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
+from jaxpark.model.appraisal import Worth
+from jaxpark.model.display import html_values
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import is_traced
+from jaxpark.planning.baselines import appraise
 from jaxpark.planning.cases import cases_of
 from jaxpark.planning.comparisons import Comparison, compare
 from jaxpark.planning.outcome import Limiting, Outcome, Plan
@@ -47,13 +50,14 @@ class BestPlan(eqx.Module):
     """No plan within the same limits costs less."""
     infrastructure_cost: float
     budget: float
+    """The cap on `infrastructure_cost`. It includes what stands, even if given as new money."""
     plan: Plan
     limits: Limiting
     converged: bool
     interrupted: bool
     steps: int
     source: Scenario
-    """The scenario as it was given, with today's supply."""
+    """The scenario as it was given."""
     stages: tuple[StagePlan, ...]
     _planner: Planner = eqx.field(static=True)
     starts: int = 1
@@ -112,10 +116,19 @@ class BestPlan(eqx.Module):
         return solve(self.scenario)
 
     def compare(self) -> Comparison:
-        """The plan beside today's supply and beside simpler plans, which this designs."""
-        if is_traced(self) or np.ndim(self.value):
-            raise InputError("compare() takes one plan. Call design outside jit and vmap for it.")
+        """The plan beside the scenario's own supply and simpler plans, which this designs."""
+        self._require_one("compare()")
         return compare(self._planner, self.source, float(self.value), self.plan)
+
+    def appraise(self) -> Worth | None:
+        """Whether the plan is worth its cost, against what stands; None without `[appraisal]`."""
+        self._require_one("appraise()")
+        plans = [stage.plan for stage in self.stages] or [self.plan]
+        return appraise(self.source, plans, self._planner.objective.optimal)
+
+    def _require_one(self, task: str) -> None:
+        if is_traced(self) or np.ndim(self.value):
+            raise InputError(f"{task} takes one plan. Call design outside jit and vmap for it.")
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python."""
@@ -124,6 +137,13 @@ class BestPlan(eqx.Module):
         values["starts"] = np.asarray(self.starts).tolist()
         values |= {"plan": self.plan.to_dict(), "limits": self.limits.to_dict()}
         return values | ({"stages": [one.to_dict() for one in self.stages]} if self.stages else {})
+
+    def _repr_html_(self) -> str | None:
+        if is_traced(self) or np.ndim(self.value):
+            return None
+        names = "objective value lower_bound gap converged infrastructure_cost budget unspent"
+        values = {name: getattr(self, name) for name in names.split()}
+        return html_values("BestPlan", values) + (self.plan._repr_html_() or "")
 
     def __repr__(self) -> str:
         if is_traced(self) or np.ndim(self.value):

@@ -75,7 +75,7 @@ class Objective(eqx.Module):
     def essentials(self, scenario: Scenario) -> Scenario:
         """The scenario less what the cost does not read, so that none of that recompiles."""
         unread = {"corridor.centre": None, "supply.area": 1.0, "supply.av_share": 0.5}
-        return scenario.replace(unread, design=None)
+        return scenario.bare().replace(unread)
 
     def restarts(self, problem: "DesignProblem", plain: Uses) -> list[Restart]:
         """The starts to try after the `plain` plan, each with any lower bound that it proves."""

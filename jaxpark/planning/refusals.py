@@ -24,11 +24,14 @@ def refusal(table: Design, ready: Discretised) -> InputError:
     if ready.status == Status.INVALID_INPUT:
         return _no_area(table, jax.device_get(ready))
     requirements, edges = ready.problem.requirements, ready.problem.edges
+    bases = np.asarray(ready.bases)
     if not table.stages:
-        return _no_room(requirements, edges, "design.budget", float(ready.budgets[0]))
+        budget = float(np.asarray(table.budget))
+        return _no_room(requirements, edges, "design.budget", budget, bases[0])
     for index, stage in enumerate(table.stages):
         if not _feasible(alone := requirements.alone(index), edges, 1.0):
-            error = _no_room(alone, edges, f"design.stages.{index}.budget", float(stage.budget))
+            key = f"design.stages.{index}.budget"
+            error = _no_room(alone, edges, key, float(stage.budget), bases[index])
             return NoSolutionError(f"In {float(stage.year):g}, {error}")
     fix = "Raise the later stages' budgets, or design.max_area."
     if ready.status == Status.NO_SOLUTION:
@@ -62,8 +65,10 @@ def _feasible(requirements: Requirements, edges: Array, budgets: float) -> bool:
     return not np.isnan(plain_plan(scaled, edges)).any()
 
 
-def _no_room(requirements: Requirements, edges: Array, key: str, budget: float) -> NoSolutionError:
-    least = budget * least_budget(requirements, edges)
+def _no_room(
+    requirements: Requirements, edges: Array, key: str, budget: float, base: float
+) -> NoSolutionError:
+    least = (base + budget) * least_budget(requirements, edges) - base
     if least == np.inf:
         land = np.asarray(requirements.land.most)[0] @ np.diff(np.asarray(edges))
         held = " at the AV share that is held" if requirements.land.share is not None else ""

@@ -16,6 +16,7 @@ from jaxpark.corridor.results import Result
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning
 from jaxpark.model import supply
+from jaxpark.model.display import html_columns, html_values, spans
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario, Tariff
@@ -28,6 +29,12 @@ from jaxpark.planning.design import known
 from jaxpark.planning.map_tariffs import BestMapTariff, design_map_tariff
 from jaxpark.planning.objectives import UnpricedCost
 from jaxpark.planning.site import zone_edges
+
+BISECTIONS = 40
+"""They find where a zone's cars end to 1e-12 of its width."""
+
+NO_CARS = 1e-10
+"""This part of a class, or less, is the solver's error and not cars."""
 
 RANDOM_STARTS = 3
 """A zone that nobody uses has no gradient, so the cost has many local optima."""
@@ -62,11 +69,14 @@ class TariffProblem(Problem):
 
 @dataclasses.dataclass(frozen=True)
 class BestTariff:
-    """What `design_tariff` found. `prices` and `occupancy` are by class, then by zone."""
+    """What `design_tariff` found. Prices and occupancies are by class, then by zone."""
 
     edges: np.ndarray
     prices: dict[str, np.ndarray]
     occupancy: dict[str, np.ndarray]
+    """Of all the zone's spaces."""
+    occupancy_in_use: dict[str, np.ndarray]
+    """Of its spaces out to the last one that is taken; 0 if none is."""
     social_cost: float
     unpriced_cost: float
     ideal_cost: float
@@ -88,11 +98,18 @@ class BestTariff:
         names = ("social_cost", "unpriced_cost", "ideal_cost", "captured", "revenue", "converged")
         by_zone = {
             key: {name: values.tolist() for name, values in getattr(self, key).items()}
-            for key in ("prices", "occupancy")
+            for key in ("prices", "occupancy", "occupancy_in_use")
         }
         return (
             {name: getattr(self, name) for name in names} | {"edges": self.edges.tolist()} | by_zone
         )
+
+    def _repr_html_(self) -> str:
+        values = self.to_dict()
+        columns = {"km": spans(values.pop("edges"))}
+        for key in [key for key, value in values.items() if isinstance(value, dict)]:
+            columns |= {f"{key}.{name}": column for name, column in values.pop(key).items()}
+        return html_values("BestTariff", values) + html_columns("By zone", columns)
 
 
 @overload
@@ -128,7 +145,7 @@ def design_tariff(  # type: ignore[misc]
     low, high = float(table.min_price), float(table.max_price)
     nothing = Steps(jnp.asarray(edges), jnp.zeros(len(edges) - 1))
     unpriced = solve(scenario.replace(tariff=Tariff(nothing, nothing)))
-    ideal, bare = unpriced.prices(), unpriced.scenario.replace(design=None)
+    ideal, bare = unpriced.prices(), unpriced.scenario.bare()
     zones = len(edges) - 1
     box = Constraints(Box(np.zeros(zones), np.ones(zones)), np.zeros((0, zones)), np.zeros(0))  # type: ignore[arg-type]
 
@@ -163,7 +180,11 @@ def design_tariff(  # type: ignore[misc]
     return BestTariff(
         edges=edges,
         prices={name: np.asarray(values) for name, values in prices.items()},
-        occupancy={name: _occupancy(result, name, edges) for name in prices},
+        occupancy={name: _occupancy(result, name, edges, edges[1:]) for name in prices},
+        occupancy_in_use={
+            name: _occupancy(result, name, edges, _last_taken(result, name, edges))
+            for name in prices
+        },
         social_cost=cost,
         unpriced_cost=before,
         ideal_cost=before - gain,
@@ -187,7 +208,28 @@ def _starts(edges: np.ndarray, span: float, ideal: Callable[[np.ndarray], Array]
     return [Start((x - x.min()).clip(0.0, 1.0)) for x in (*shapes, *(middle + scale * noise / 2))]
 
 
-def _occupancy(result: Result, name: str, edges: np.ndarray) -> np.ndarray:
-    parked = -np.diff(np.asarray(getattr(result.equilibrium, name).at(edges).parked_beyond))
-    spaces = np.asarray(_supply_by_zone(result.scenario, edges)[name])
+def _parked_beyond(result: Result, name: str, x: np.ndarray) -> np.ndarray:
+    return np.asarray(getattr(result.equilibrium, name).at(x).parked_beyond)
+
+
+def _last_taken(result: Result, name: str, edges: np.ndarray) -> np.ndarray:
+    """Where each zone's cars end, by bisection. At one price, a zone fills from its inner edge."""
+    beyond, low, high = _parked_beyond(result, name, edges), edges[:-1], edges[1:]
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        left = _parked_beyond(result, name, np.append(0.0, middle))[1:] - beyond[1:]
+        more = left > NO_CARS * beyond[0]
+        low, high = np.where(more, middle, low), np.where(more, high, middle)
+    return high
+
+
+def _occupancy(result: Result, name: str, edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Each zone's cars, over its spaces from its inner edge to its one of `ends`."""
+
+    def spaces_within(x: np.ndarray) -> np.ndarray:
+        return np.cumsum(np.asarray(_supply_by_zone(result.scenario, np.append(0.0, x))[name]))
+
+    beyond = _parked_beyond(result, name, edges)
+    parked = np.where(-np.diff(beyond) > NO_CARS * beyond[0], -np.diff(beyond), 0.0)
+    spaces = spaces_within(ends) - np.append(0.0, spaces_within(edges[1:])[:-1])
     return np.where(spaces > 0, parked / np.maximum(spaces, 1e-200), 0.0).clip(0.0, 1.0)

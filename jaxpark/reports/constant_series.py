@@ -49,7 +49,7 @@ def by_plan(scenario: Scenario, solver: bool, count: int = 61) -> Columns:
 
 
 def _checked(scenario: Scenario) -> Scenario:
-    return prepared(scenario).replace(design=None)
+    return prepared(scenario).bare()
 
 
 @jax.jit

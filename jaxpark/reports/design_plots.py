@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def plan(best: "BestPlan", ax: Axes | None = None, *, vehicle: str | None = None) -> Axes:
-    """The planned area by class, with today's and the limits; or one `vehicle`'s spaces."""
+    """The planned area by class, with what stands and the limits; or one `vehicle`'s spaces."""
     from jaxpark.io.plans import plan_columns  # It brings in Optax, which other plots do without.
 
     if vehicle not in (None, *CLASSES):
@@ -44,7 +44,8 @@ def plan(best: "BestPlan", ax: Axes | None = None, *, vehicle: str | None = None
         planned, today = (cells[key] / np.diff(edges) for key in keys)
         ax.stairs(planned, edges, fill=True, color=COLOURS[vehicle], alpha=0.8, label="Plan")
         label = f"{LABELS[vehicle]} spaces per km"
-    ax.stairs(today, edges, baseline=None, color=INK, ls="--", lw=1.3, zorder=2, label="Today")
+    start = "Today" if best.source.today else "Baseline"
+    ax.stairs(today, edges, baseline=None, color=INK, ls="--", lw=1.3, zorder=2, label=start)
     top = ax.dataLim.ymax
     if vehicle is None:
         top = min(max(top, cells["max_area"].max()), 2 * top)  # A far limit would flatten the rest.

@@ -90,6 +90,7 @@ class Folder:
             columns |= {
                 f"{name}.price": best.prices[name],
                 f"{name}.occupancy": best.occupancy[name],
+                f"{name}.occupancy_in_use": best.occupancy_in_use[name],
             }
         files = _trio("tariff", document, columns, _plot(design_plots.tariff, best))
         return self._write(files | {"tariff.toml": self._scenario(best.scenario)})

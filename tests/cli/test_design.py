@@ -190,13 +190,14 @@ def test_the_tariff_flags_join_the_files_table(tmp_path, capsys, monkeypatch):
         asked = scenario.design.tariff
         prices = dict.fromkeys(("hv", "av"), np.array([asked.max_price, asked.min_price]))
         occupancy = {"hv": np.array([0.75, 0.5]), "av": np.array([0.25, 0.0])}
-        numbers = 90.0, 100.0, 80.0, 0.5, 1234.0, True, False
+        in_use = {"hv": np.array([0.75, 0.9]), "av": np.array([0.8, 0.0])}
+        numbers = in_use, 90.0, 100.0, 80.0, 0.5, 1234.0, True, False
         return tariffs.BestTariff(asked.zones, prices, occupancy, *numbers, jaxpark.solve(scenario))
 
     monkeypatch.setattr(tariffs, "design_tariff", answer)
     flags = "--zones", "0,0.2,5", "--max-price", 3, "--out", tmp_path
     text = " ".join(run(capsys, "tariff", source, *flags).out.split())
-    assert "0 to 0.2 3.000 75.0% 3.000 25.0% 0.2 to 5 0.5000 50.0%" in text
+    assert "0 to 0.2 3.000 75.0% 75.0% 3.000 80.0% 25.0% 0.2 to 5 0.5000 90.0% 50.0%" in text
     assert "brings 50.0% of the gain from ideal prices, and raises 1,234" in text
     assert columns(tmp_path / "tariff.csv")["av.occupancy"].tolist() == [0.25, 0]
     assert json.loads((tmp_path / "tariff.json").read_text())["edges"] == [0, 0.2, 5]

@@ -65,7 +65,7 @@ def test_a_traced_scenario_cannot_be_saved():
 )
 def test_examples_load_by_name_unless_a_file_has_it(name, case, tmp_path, monkeypatch):
     example = jaxpark.load(name).replace({"corridor.centre": None})
-    assert eqx.tree_equal(example, jaxpark.load(TESTS / f"cases/{case}.toml"))
+    assert eqx.tree_equal(example.replace(today=None), jaxpark.load(TESTS / f"cases/{case}.toml"))
     monkeypatch.chdir(tmp_path)
     jaxpark.save(CLEAN, name)
     assert eqx.tree_equal(jaxpark.load(name), CLEAN)

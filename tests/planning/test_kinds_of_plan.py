@@ -84,6 +84,11 @@ def test_a_two_zone_tariff_matches_brute_force():
     parked = {name: spaces * best.occupancy[name] for name, spaces in parked.items()}
     assert [one.sum() for one in parked.values()] == pytest.approx([12_000, 8_000])
     assert best.revenue == pytest.approx(sum(parked[name] @ best.prices[name] for name in parked))
+    for name, per_km in {"hv": 30_000, "av": 12_500}.items():
+        used = float(getattr(best.result.equilibrium, name).span) - zones[1]
+        in_use = best.occupancy_in_use[name]
+        assert in_use[1] == pytest.approx(parked[name][1] / (per_km * used), rel=1e-4)
+        assert in_use[0] >= best.occupancy[name][0]
 
 
 def test_one_future_or_one_stage_is_the_plain_design():

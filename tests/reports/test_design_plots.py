@@ -60,10 +60,13 @@ def words(*arguments):
 def test_the_plan_is_drawn_by_class_beside_today():
     whole = steps(drawn(plots.plan, best_of()))
     assert (whole["AV"].values - whole["AV"].baseline).sum() == 4 * 6e4
-    assert whole["Today"].values == pytest.approx(4e4) and whole["Limits"].values[0] == 6e4
+    assert whole["Baseline"].values == pytest.approx(4e4) and whole["Limits"].values[0] == 6e4
     av = steps(drawn(plots.plan, best_of(), vehicle="av"))
     assert av["Plan"].values.max() == pytest.approx(6e4 / 0.8)
-    assert av["Today"].values == pytest.approx(12_500)
+    assert av["Baseline"].values == pytest.approx(12_500)
+    stated = best_of(today={"area": 3e4, "av_share": 0.0})
+    assert steps(drawn(plots.plan, stated))["Today"].values == pytest.approx(3e4)
+    assert not steps(drawn(plots.plan, stated, vehicle="av"))["Today"].values.any()
 
 
 def test_rows_merge_equal_cells_and_never_lose_a_space():
@@ -82,9 +85,9 @@ def test_the_text_says_what_binds_and_why_a_saving_is_missing():
     )
     text = words(best_of(**{"design.hold": "av_share"}), comparison)
     assert "a further 2.500" in text and "loose" not in text and "leaving 100,000" in text
-    assert "max_area binds at 0 to 0.5 km" in text and "1% more saves about 240.0" in text
-    assert "No constant plan" in text and "today's supply: it cannot park everyone" in text
-    assert "Keeping to today's AV share costs 5.26% more" in text
+    assert "max_area binds at 0 to 0.5 km" in text and "1% more about 240.0" in text
+    assert "No constant plan" in text and "the baseline: it cannot park everyone" in text
+    assert "Keeping to the given AV share costs 5.26% more" in text
     assert "loose" in words(dataclasses.replace(best_of(), objective="unpriced_cost"), None)
 
 

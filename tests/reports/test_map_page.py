@@ -78,6 +78,25 @@ def test_a_closure_leads_with_the_numbers_of_its_json(show):
     assert "made up" in words(page, "#assumptions")
 
 
+def test_an_appraisal_table_turns_one_peak_into_years(show, tmp_path):
+    terms = {"currency": "EUR", "peaks_per_year": 250, "years": 10, "discount_rate": 0.0}
+    comparison = redrawn(compared("several"), {"appraisal": terms})
+    found, page = comparison.summary(), show(comparison)
+    change, worth = found["change"], found["appraisal"]
+    assert change["infrastructure_cost"] != 0
+    expected = -2500 * change["social_cost"] - change["infrastructure_cost"]
+    assert [worth["net_present_value"], 2500 * found["net_benefit"]] == pytest.approx(
+        [expected] * 2
+    )
+    assert_reads(dict(rows(page, "#worth"))["Net present value"], expected)
+    jaxpark.save(comparison.after.scenario, path := tmp_path / "town.toml")
+    assert jaxpark.load(path).appraisal.currency == "EUR"
+    jaxpark.write_report(comparison, path := tmp_path / "own.html")
+    assert "Benefit-cost ratio" in path.read_text("utf-8")
+    jaxpark.write_geojson(comparison, path := tmp_path / "own.geojson")
+    assert path.read_text("utf-8").count('"Point"') == len(comparison.cars_change)
+
+
 def test_the_map_shows_each_place_in_its_colour_and_pans_and_zooms(show):
     comparison = compared("close")
     page, layer = show(comparison, DESKTOP), layers(view_of(comparison))["cars"]

@@ -14,7 +14,7 @@ from jaxpark.planning.plans import StagePlan
 from jaxpark.reports.page import numbers, render
 from jaxpark.reports.style import COLOURS
 from tests.reports.reading import assert_reads, read, rows, words
-from tests.reports.town import EDGES, designed, steps, town
+from tests.reports.town import COST_TODAY, EDGES, TERMS, designed, steps, town
 
 MARKUP = """</title></script><b id="bold">A & B's</b> {{ 7 * 7 }} "Zürich\""""
 HV_ZONES = "#zones .scroll:first-child"
@@ -65,7 +65,7 @@ def check_quotes(page, result, best=None, comparison=None, level="paper"):
         "comparison": comparison and comparison.to_dict(),
     }
     quotes = "all => all.map(one => [one.dataset.key, one.value, one.innerText])"
-    quotes = page.locator("data:not([data-key^=today])").evaluate_all(quotes)
+    quotes = page.locator("data:not([data-key^=baseline])").evaluate_all(quotes)
     for key, exact, text in quotes:
         value = documents
         for part in key.split("."):
@@ -82,24 +82,56 @@ def test_a_plan_leads_with_the_numbers_of_its_json(show):
     result, best, comparison = designed()
     page = show(result, best, comparison)
     assert check_quotes(page, result, best, comparison) >= {"best.gap", "best.lower_bound"}
-    assert words(page, "h1").endswith(f"total cost by {comparison.today.saving:.1%}.")
+    assert words(page, "h1").endswith(
+        f"total cost by {comparison.today.saving:.1%} against a baseline."
+    )
     saved, spent, sure = page.locator(".figure").all_inner_texts()
     assert_reads(saved, comparison.today.value - best.value)
-    assert_reads(spent, best.infrastructure_cost)
+    assert_reads(spent, best.infrastructure_cost - COST_TODAY)
     assert sure.startswith("Within")
     assert not page.locator(".doubtful").count()
     table = {label: values for label, *values in rows(page, "#against")}
     today = jaxpark.solve(town())
-    assert_reads(table["Total cost, ideal prices"][0], comparison.today.value)
-    assert_reads(table["Total cost, ideal prices"][1], best.value)
-    assert_reads(table["Social cost, no prices"][0], float(today.equilibrium.social_cost))
-    assert_reads(table["Land and upgrades"][0], float(today.infrastructure_cost))
+    assert_reads(table["Total cost, ideal prices"][1], comparison.today.value)
+    assert_reads(table["Total cost, ideal prices"][2], best.value)
+    assert_reads(table["Social cost, no prices"][1], float(today.equilibrium.social_cost))
+    assert_reads(table["Land and upgrades"][1], float(today.infrastructure_cost))
+    assert_reads(table["Land and upgrades"][0], COST_TODAY)
+    assert table["AV spaces"][0] == "0"
+    assert "Today there are 111,600 HV spaces and no AV spaces" in words(page, "#basis")
+
+
+@pytest.mark.parametrize("planned", [True, False])
+def test_a_supply_is_called_today_only_if_the_scenario_says_so(show, planned):
+    result, best, comparison = designed()
+
+    def page(today):
+        source = town({"today": today})
+        if planned:
+            return show(result, dataclasses.replace(best, source=source), comparison)
+        return show(jaxpark.solve(source))
+
+    unstated = words(page(None), "body")
+    assert unstated.lower().count("today") == unstated.count("what stands today") == 1
+    same = page(town().supply)
+    assert "baseline" not in words(same, "body").lower() and not same.locator("#basis").count()
+
+
+def test_the_appraisal_sets_years_of_savings_against_the_new_money(show):
+    result, best, comparison = designed()
+    best = dataclasses.replace(best, source=town({"appraisal": TERMS | {"currency": MARKUP}}))
+    page, worth = show(result, best, comparison), best.appraise()
+    table = dict(rows(page, "#worth"))
+    assert_reads(table["New money spent"], best.infrastructure_cost - COST_TODAY)
+    assert_reads(table["Net present value"], worth.net_present_value)
+    assert "AVs are assumed to park as HVs do" in words(page, "#worth")
+    assert not page.locator("#bold").count()
 
 
 def test_zones_and_works_add_up_to_the_plan(show):
     result, best, comparison = designed()
     page = show(result, best, comparison)
-    today = 0.25 * 0.65 * np.asarray(best.source.supply.area.values)
+    today = 0.25 * np.asarray(best.source.supply.area.values)
     plan = 0.25 * np.asarray(best.plan.area * (1 - best.plan.av_share))
     beyond = np.asarray(result.optimum.hv.at(np.resize(EDGES, 1024)).parked_beyond)
     table = rows(page, HV_ZONES)
@@ -111,9 +143,12 @@ def test_zones_and_works_add_up_to_the_plan(show):
         if plan[ring]:
             assert_reads(taken, (beyond[ring] - beyond[ring + 1]) / plan[ring])
     works = words(page, ".works")
-    counts = re.findall(r"(Replace|Remove|with|Add) ([\d,]+) HV", works)
-    net = sum(read(count)[0] * (1 if verb in ("with", "Add") else -1) for verb, count in counts)
+    counts = re.findall(r"(Convert|Remove|into|Add) ([\d,]+) HV", works)
+    net = sum(read(count)[0] * (1 if verb in ("into", "Add") else -1) for verb, count in counts)
     assert net == pytest.approx((plan - today).sum(), abs=2)
+    [(old, new)] = re.findall(r"Convert ([\d,]+) HV spaces into ([\d,]+) AV", works)[:1]
+    assert read(old)[0] == pytest.approx(0.8 * read(new)[0], abs=1)
+    assert not re.search(r"(Convert|Remove) [\d,]+ AV", works)
 
 
 def test_a_pointer_a_finger_and_the_keys_show_values(show):
@@ -131,7 +166,7 @@ def test_a_pointer_a_finger_and_the_keys_show_values(show):
     place, values = reading()
     at = np.full(1024, read(place)[0])
     assert_reads(values["The plan"], float(result.optimum.hv.at(at).occupancy[0]))
-    assert_reads(values["Today"], float(jaxpark.solve(town()).optimum.hv.at(at).occupancy[0]))
+    assert_reads(values["Baseline"], float(jaxpark.solve(town()).optimum.hv.at(at).occupancy[0]))
     chart.press("ArrowRight")
     assert read(reading()[0])[0] > at[0]
     page.locator("h1").hover()

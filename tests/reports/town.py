@@ -7,6 +7,9 @@ import numpy as np
 import jaxpark
 
 EDGES = np.linspace(0.0, 5.0, 21)
+TERMS = {"peaks_per_year": 250.0, "years": 30.0, "discount_rate": 0.035}
+_RENTS = 200 - 40 * (EDGES[1:] + EDGES[:-1]) / 2
+COST_TODAY = 0.25 * _RENTS @ np.asarray(jaxpark.load("san-francisco").today.area.values)
 
 
 def steps(values):

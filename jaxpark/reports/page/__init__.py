@@ -37,9 +37,11 @@ def render(
     readers must see.
     """
     views, prices = Views.of(result, best), result.prices(level)
+    source, worth = (best.source, best.appraise()) if best else (result.scenario, None)
     documents = {
         "result": result.to_dict() | {"prices": prices.to_dict()},
-        "today": views.today and views.today.to_dict(),
+        "baseline": views.baseline and views.baseline.to_dict(),
+        "appraisal": worth and worth.to_dict(),
         "best": best and best.to_dict(),
         "comparison": comparison and comparison.to_dict(),
     }
@@ -55,11 +57,13 @@ def render(
         labels=LABELS,
         views=views,
         design=best and best.source.design,
+        source=source,
+        supplies=tables.supplies(source),
         interrupted=best and best.interrupted,
         works=best and tables.works(views, best),
         totals=tables.totals(views, best),
         zones=(zones := tables.zones(views, prices, best)),
         charts=charts.by_distance(views, prices, best),
         overhead=overhead.discs(views, zones),
-        inputs=inputs.described(best.source if best else result.scenario, planned=best is not None),
+        inputs=inputs.described(source, planned=best is not None),
     )

@@ -52,7 +52,7 @@ def by_distance(views: Views, prices: Prices, best: BestPlan | None) -> dict[str
 def _spaces(views: Views, best: BestPlan | None, name: str, x: np.ndarray) -> list[Line]:
     if best is None:
         return [Line("Spaces", "after", supply_along(views.after.scenario, x)[0][name])]
-    supplies = [(views.before.label, "before", views.before.scenario)]
+    supplies = [(views.start.label, "before", views.start.scenario)]
     supplies += [(f"In {stage.year:g}", "stage", stage.scenario) for stage in best.stages[:-1]]
     last = f"In {best.stages[-1].year:g}" if best.stages else views.after.label
     supplies.append((last, "after", views.after.scenario))
@@ -76,7 +76,7 @@ def _prices(views: Views, prices: Prices, name: str, x: np.ndarray) -> list[Line
     if not views.charged:
         return [ideal]
     tariff = as_profile(getattr(views.after.scenario.tariff, name))
-    return [Line("Today's price", "before", sampled(tariff, x)), ideal]
+    return [Line("The scenario's price", "before", sampled(tariff, x)), ideal]
 
 
 class _Frame(NamedTuple):

@@ -20,14 +20,18 @@ _LABELS = {
     "av.cruising_cost": "AV: each other cruising car",
     "av.space_size": "An AV space, in HV spaces",
     "search": "Search time curve",
-    "tariff.hv": "Today's price for HVs",
-    "tariff.av": "Today's price for AVs",
+    "tariff.hv": "Price charged to HVs",
+    "tariff.av": "Price charged to AVs",
     "corridor.length": "Centre to edge, km",
     "corridor.arterials": "Roads that share the cruising",
     "corridor.rent": "Land cost of an HV space",
     "corridor.upgrade_cost": "Extra cost of that land for AVs",
-    "supply.area": "Today's land, in HV spaces per km",
-    "supply.av_share": "Today's share of it for AVs",
+    "supply.area": "Supply given: land, in HV spaces per km",
+    "supply.av_share": "Supply given: share of it for AVs",
+}
+_TODAY = {
+    "today.area": "Today: land, in HV spaces per km",
+    "today.av_share": "Today: share of it for AVs",
 }
 _LIMITS = {
     "design.min_area": "Least land allowed",
@@ -37,7 +41,7 @@ _LIMITS = {
 
 def described(scenario: Scenario, planned: bool) -> dict[str, Any]:
     """The inputs as `given`, by label, and what each of the `futures` and `stages` changes."""
-    labels = _LABELS | (_LIMITS if planned else {})
+    labels = _LABELS | (_TODAY if scenario.today else {}) | (_LIMITS if planned else {})
 
     def changes(kind: str) -> list[dict[str, str]]:
         return [

@@ -20,7 +20,7 @@ def discs(views: Views, zones: Zones) -> dict[str, Any]:
     """A disc for each view, on one scale."""
     end = views.reach(*series.CLASSES)
     x = np.union1d(views.distances[views.distances < end], np.linspace(0.0, end, 200))
-    counts = [_counts(view, views.classes, x) for view in views.both]
+    counts = [_counts(view, views.classes, x) for view in views.built]
     most = max(sum(within[-1] for within in one.values()) for one in counts)
     per_dot = numbers.round_step(max(most / _DOTS, min(most / 100, 1.0)) or 1.0)
     return {
@@ -38,7 +38,7 @@ def discs(views: Views, zones: Zones) -> dict[str, Any]:
                 "dots": _dots(counts[side], RADIUS * x / end, per_dot),
                 "readings": _readings(zones, side, end),
             }
-            for side, view in enumerate(views.both)
+            for side, view in enumerate(views.built)
         ],
     }
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxpark.corridor.prices import Prices
 from jaxpark.io import zones as by
+from jaxpark.model.scenario import Scenario
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page.numbers import round_steps
@@ -26,13 +27,14 @@ class Zones(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The spaces that each class gains, or loses, in one stretch."""
+    """What changes in one stretch. Each count is by class, and negative for spaces that go."""
 
     inner: float
     outer: float
+    converted: dict[str, float]
+    """On land that passes from one class to the other."""
     gains: dict[str, float]
-    land: float
-    """The part by which the land grows; infinite if there was none."""
+    """On land that is added or given up."""
     freed: float
     """The money that this saves, if nobody parks there under the plan; otherwise 0."""
 
@@ -40,13 +42,13 @@ class Work(NamedTuple):
 def zones(views: Views, prices: Prices, best: BestPlan | None) -> Zones:
     """The corridor in few enough zones to read."""
     edges = _edges(views, best)
-    built = [by.supply_by_zone(view.scenario, edges) for view in views.both]
+    built = [by.supply_by_zone(view.scenario, edges) for view in views.built]
     spaces, occupancy, price = {}, {}, {}
     for name in views.classes:
         spaces[name] = np.stack([one[name] for one in built], axis=1)
         parked = [
             by.parked_by_zone(view.of(name), edges) if view.parking else np.nan * edges[1:]
-            for view in views.both
+            for view in views.built
         ]
         occupancy[name] = by.share(np.stack(parked, axis=1), spaces[name])
         optimum = getattr(views.result.optimum, name)
@@ -61,7 +63,7 @@ def _edges(views: Views, best: BestPlan | None) -> by.Edges:
     edges, end = by.own_edges(views.after.scenario), views.reach(*series.CLASSES)
     if best and len(edges) <= MAX_ZONES + 1:
         return edges
-    edges = by.own_edges(best.source) if best else edges
+    edges = by.own_edges(by.standing(best.source)) if best else edges
     edges = edges[: np.searchsorted(edges, end) + 1]
     if not MIN_ZONES < len(edges) <= MAX_ZONES:
         edges = round_steps(0.0, end, MAX_ZONES - 2)
@@ -69,30 +71,47 @@ def _edges(views: Views, best: BestPlan | None) -> by.Edges:
 
 
 def totals(views: Views, best: BestPlan | None) -> list[dict[str, float]]:
-    """Each class's spaces, and their `cost`, in each view and then in each stage."""
-    scenarios = [view.scenario for view in views.both]
+    """Each class's spaces, and their `cost`, at the start, planned, in each stage, and given."""
+    scenarios = [view.scenario for view in views.built]
     scenarios += [stage.scenario for stage in best.stages] if best else []
-    built = [by.supply_by_zone(one, np.array([0.0, views.length])) for one in scenarios]
-    return [{name: values.item() for name, values in one.items()} for one in built]
+    return [*map(_total, [*scenarios, views.before.scenario])]
+
+
+def supplies(scenario: Scenario) -> dict[str, dict[str, float]]:
+    """The totals of the scenario's `given` supply, and of what stands `today` if that differs."""
+    scenarios = {"given": scenario}
+    if scenario.today and not by.supply_stands(scenario):
+        scenarios["today"] = by.standing(scenario)
+    return {name: _total(one) for name, one in scenarios.items()}
+
+
+def _total(scenario: Scenario) -> dict[str, float]:
+    built = by.supply_by_zone(scenario, np.array([0.0, float(scenario.corridor.length)]))
+    return {name: values.item() for name, values in built.items()}
 
 
 def works(views: Views, best: BestPlan) -> list[Work]:
     """The change from today, in a few stretches within which it is of one kind, or nearly."""
     edges = np.asarray(best.plan.edges)
-    old, new = (by.supply_by_zone(view.scenario, edges) for view in views.both)
+    old, new = (by.supply_by_zone(view.scenario, edges) for view in views.built)
     gains = np.stack([new[name] - old[name] for name in series.CLASSES], axis=1)
     noise = 1e-6 * np.maximum(old["area"], new["area"])[:, None]
     starts, sums = _stretches(np.where(abs(gains) > noise, gains, 0.0))
     ends = edges[np.append(starts, -1)]
-    had, has = (np.add.reduceat(one["area"], starts) for one in (old, new))
-    land = np.divide(has, had, out=np.full(len(had), np.inf), where=had > 0) - 1
+    sizes = np.array([1.0, float(views.after.scenario.av.space_size)])
+    swapped = np.where(sums.prod(axis=1) < 0, abs(sums * sizes).min(axis=1), 0.0)
+    converted = np.sign(sums) * swapped[:, None] / sizes
+    rest = np.where(abs(sums - converted) > 1e-6 * abs(sums), sums - converted, 0.0)
     used = np.any([by.parked_by_zone(views.after.of(name), ends) for name in series.CLASSES], 0)
     freed = np.where(used, 0.0, np.add.reduceat(old["cost"] - new["cost"], starts))
     return [
-        Work(ends[i], ends[i + 1], dict(zip(series.CLASSES, gain, strict=True)), land[i], freed[i])
-        for i, gain in enumerate(sums)
-        if gain.any()
+        Work(ends[i], ends[i + 1], _by_class(converted[i]), _by_class(rest[i]), freed[i])
+        for i in np.flatnonzero(sums.any(axis=1))
     ]
+
+
+def _by_class(counts: np.ndarray) -> dict[str, float]:
+    return {name: count for name, count in zip(series.CLASSES, counts, strict=True) if count}
 
 
 def _stretches(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

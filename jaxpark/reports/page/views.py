@@ -10,9 +10,9 @@ from jaxpark.corridor.results import Equilibrium, Optimum, Result
 from jaxpark.corridor.solve import solve
 from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
-from jaxpark.model.profiles import Constant, Steps, as_profile
-from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.numerics.arrays import as_array
+from jaxpark.model.profiles import as_profile
+from jaxpark.model.scenario import Scenario
+from jaxpark.planning.baselines import like_plan
 from jaxpark.planning.objectives import OBJECTIVES
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
@@ -33,39 +33,52 @@ class View:
 
 @dataclasses.dataclass(frozen=True)
 class Views:
-    """Today and the plan, or for a `solve`, the equilibrium and the optimum."""
+    """The baseline and the plan, or for a `solve`, the equilibrium and the optimum."""
 
     before: View
     after: View
     result: Result
-    today: Result | None = None
-    """For a design: today's supply under the same demand as `result`, if that has a solution."""
+    start: View
+    """What a design's works are measured from: what stands, if that is known, or else `before`."""
+    baseline: Result | None = None
+    """For a design: the given supply under the same demand as `result`, if that has a solution."""
     failed: bool = False
-    """Whether `today` is missing because its solve failed."""
+    """Whether `baseline` is missing because its solve failed."""
 
     @classmethod
     def of(cls, result: Result, best: BestPlan | None) -> "Views":
         scenario = result.scenario
         series.reach(result)  # Refuses a batch, or a failed solve.
         if best is None:
-            label = "Today's prices" if _charges(scenario) else "No prices"
+            label = "The scenario's prices" if _charges(scenario) else "No prices"
             before = View(label, scenario, result.equilibrium)
-            return cls(before, View("Ideal prices", scenario, result.optimum), result)
-        source = scenario.replace(supply=_like_plan(best), design=None)
-        today, failed = None, False
+            return cls(before, View("Ideal prices", scenario, result.optimum), result, before)
+        source = scenario.replace(supply=like_plan(best.source.supply, best.plan))
+        baseline, failed = None, False
         try:
-            today = solve(source)
+            baseline = solve(source)
         except (NoSolutionError, ComputationError) as error:
             failed = isinstance(error, ComputationError)
         optimal = best.objective in OBJECTIVES and OBJECTIVES[best.objective].optimal
         regime = "optimum" if optimal else "equilibrium"
-        before = View("Today", source, getattr(today, regime, None))
+        stands = zones.supply_stands(best.source)
+        start = before = View(
+            "Today" if stands else "Baseline", source, getattr(baseline, regime, None)
+        )
+        if best.source.today and not stands:
+            today = like_plan(best.source.today, best.plan)
+            start = View("Today", scenario.replace(supply=today), None)
         after = View("The plan", scenario, getattr(result, regime))
-        return cls(before, after, result, today, failed)
+        return cls(before, after, result, start, baseline, failed)
 
     @property
     def both(self) -> tuple[View, View]:
         return self.before, self.after
+
+    @property
+    def built(self) -> tuple[View, View]:
+        """The two whose spaces are compared. `both` are the two whose costs are."""
+        return self.start, self.after
 
     @property
     def ideal(self) -> bool:
@@ -89,15 +102,15 @@ class Views:
     def classes(self) -> list[str]:
         """The classes that have travellers or spaces."""
         ends = np.array([0.0, self.length])
-        built = [zones.supply_by_zone(view.scenario, ends) for view in self.both]
+        built = [zones.supply_by_zone(view.scenario, ends) for view in self.built]
         supplied = {name for one in built for name in series.CLASSES if one[name][0] > 0}
         return [name for name in series.CLASSES if name in supplied.union(self.travelling)]
 
     @functools.cached_property
     def distances(self) -> np.ndarray:
         """Points that show every step and edge layer of both views."""
-        points = [series.distances(one) for one in (self.result, self.today) if one]
-        jumps = np.outer(zones.own_edges(self.before.scenario), [1 - 1e-9, 1 + 1e-9])
+        points = [series.distances(one) for one in (self.result, self.baseline) if one]
+        jumps = np.outer(zones.own_edges(self.start.scenario), [1 - 1e-9, 1 + 1e-9])
         return np.unique(np.concatenate([*points, jumps.ravel()]).clip(0.0, self.length))
 
     def reach(self, *names: str) -> float:
@@ -108,7 +121,7 @@ class Views:
     @functools.cached_property
     def _last_addition(self) -> float:
         edges = zones.own_edges(self.after.scenario)
-        old, new = (zones.supply_by_zone(view.scenario, edges) for view in self.both)
+        old, new = (zones.supply_by_zone(view.scenario, edges) for view in self.built)
         slack = 1e-6 * new["area"].sum()
         added = (new["area"] > old["area"] + slack) | (new["av_area"] > old["av_area"] + slack)
         return float(edges[1:][added].max(initial=0.0))
@@ -117,20 +130,3 @@ class Views:
 def _charges(scenario: Scenario) -> bool:
     tariffs = vars(scenario.tariff).values()
     return any(np.any(as_profile(one).extremes(scenario.corridor.length)) for one in tariffs)
-
-
-def _like_plan(best: BestPlan) -> Supply:
-    """Today's supply, cut into as many steps as the plan has if that changes nothing.
-
-    The solver that was compiled for the plan then serves for today too.
-    """
-    supply, edges = best.source.supply, zones.own_edges(best.source)
-    profiles = [as_profile(one) for one in (supply.area, supply.av_share)]
-    missing = len(best.plan.edges) - len(edges)
-    if missing < 0 or not all(isinstance(one, Constant | Steps) for one in profiles):
-        return supply
-    widest = int(np.argmax(np.diff(edges)))
-    cuts = np.linspace(edges[widest], edges[widest + 1], missing + 2)[1:-1]
-    edges = np.insert(edges, widest + 1, cuts)
-    middles = (edges[1:] + edges[:-1]) / 2
-    return Supply(*(Steps(as_array(edges), one(middles)) for one in profiles))
