@@ -73,7 +73,8 @@ def _node_delays(
     """The tangent of each node's t.
 
     Occupancy stays continuous across a moving kink, so the kink's delay is −[δq]/[dq/dt], where
-    [·] is the jump across it: the Rankine–Hugoniot condition. That needs no list of kinks.
+    [·] is the jump across it: the Rankine–Hugoniot condition. That also serves where a user's
+    curve has a bend that the branches know nothing of.
     """
     # Each node is seen twice: as the end of the step before it, and as the start of its own.
     t, slack, slack_change = (
@@ -97,8 +98,10 @@ def _node_delays(
     def larger(values: Array) -> Array:
         return jnp.maximum(abs(values[:-1]), abs(values[1:]))
 
-    smooth = MOST_ELASTICITY * abs(jnp.diff(excess)) * reciprocal_or_zero(larger(excess))
-    kink = abs(jnp.diff(slope)) > larger(slope) * (LEAST_JUMP + smooth)
+    jump, kink = abs(jnp.diff(slope)), jnp.diff(branch) != 0
+    if not problem.curve.known_kinks:
+        kink |= jump * larger(excess) > MOST_ELASTICITY * larger(slope) * abs(jnp.diff(excess))
+    kink &= jump > LEAST_JUMP * larger(slope)
     delay = jnp.where(kink, -jnp.diff(moved) * reciprocal_or_zero(jnp.diff(rate)), 0.0)
     # Both sides of a kink take its delay. A breakpoint keeps its t.
     after, before, at_breakpoint = jnp.pad(kink, (1, 0)), jnp.pad(kink, (0, 1)), t == jnp.floor(t)

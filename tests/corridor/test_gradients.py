@@ -17,6 +17,7 @@ from jaxpark.corridor.problem import each
 from tests.known import UNOPTIMISED, case_tables
 
 PLACES = np.array([0.05, 0.45, 0.77, 4.9])
+ROUNDING = 1e-8  # Of a finite difference, where a result is zero as a difference of larger terms.
 CURVES = {"binomial": "binomial-half", "piecewise": "piecewise-half", "exponential": "exponential"}
 CASES = {
     "plain": {},
@@ -110,7 +111,7 @@ def test_two_derivatives_in_each_number_match_finite_differences(curve, case):
             (1, first, slope, 1e-5 * abs(slope) + 1e-6 * abs(values)),
             (2, second, bend, 1e-4 * abs(bend) + 1e-5 * (abs(values) + abs(after[1]))),
         ):
-            off = np.flatnonzero(~(abs(found - right) <= allowed + 1e-9))
+            off = np.flatnonzero(~(abs(found - right) <= allowed + ROUNDING))
             wrong += [
                 (order, f.outputs[row], f.inputs[index], found[row], right[row]) for row in off
             ]
