@@ -99,9 +99,11 @@ def _grid(
     header: Sequence[str], rows: Iterable[Row], destinations: Iterable[str]
 ) -> Iterator[tuple[int, str, str, str]]:
     """Either way round: places are down the side if the header has every destination."""
-    labels = [from_text(label) for label in header[1:]]
+    labels = [from_text(label) for label in header]
+    named = (k for k, one in enumerate(labels) if folded(one) == "id" and one not in destinations)
+    del labels[side := next(named, 0)]
     places_down = set(destinations) <= set(labels)
     for line, cells in rows:
-        name = from_text(cells[0].strip())
-        for label, cell in zip(labels, cells[1:], strict=False):
+        name = from_text("".join(cells[side : side + 1]).strip())
+        for label, cell in zip(labels, [*cells[:side], *cells[side + 1 :]], strict=False):
             yield (line, label, name, cell) if places_down else (line, name, label, cell)

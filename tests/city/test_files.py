@@ -120,6 +120,13 @@ def test_distances_are_matched_by_id(folder, layout):
         jaxpark.load(folder / "shared.toml")
 
 
+def test_the_ids_of_a_grid_of_distances_may_be_in_any_column(folder):
+    grid = pd.DataFrame(KM.T, columns=[f"D{i}" for i in range(5)])
+    grid.assign(id=[f"P{j}" for j in range(30)]).to_csv(folder / "km.csv", index=False)
+    edit(folder / "shared.toml", "detour = 1.3", 'distances = "km.csv"')
+    assert np.array_equal(jaxpark.load(folder / "shared.toml").city.distances, KM)
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
