@@ -20,6 +20,7 @@ from jaxpark.city.solve import TOLERANCE, posed, raise_failure, status_after
 from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.model.appraisal import Appraisal
 from jaxpark.model.checks import prepared
+from jaxpark.model.display import html_table
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.selection import positions
 from jaxpark.model.status import Status
@@ -113,6 +114,12 @@ class MapComparison:
         """The `[appraisal]` table of the second scenario, or else of the first."""
         return self.after.scenario.appraisal or self.before.scenario.appraisal
 
+    @property
+    def capital_charge(self) -> float:
+        """The share of the infrastructure cost that falls on the period modelled."""
+        table = self.appraisal
+        return float(table.capital_charge()) if table else self.after.scenario.capital_charge
+
     def summary(self) -> dict[str, Any]:
         """The figures for the whole map and for each class. docs/what-if.md explains each name."""
         totals = {"before": self.before.totals(), "after": self.after.totals()}
@@ -121,7 +128,7 @@ class MapComparison:
         by_class = zip(self.before.classes, *(column.tolist() for column in columns), strict=True)
         saving, money = -change["social_cost"], change["infrastructure_cost"]
         table = self.appraisal
-        benefit = saving - money * (float(table.capital_charge()) if table else 1.0)
+        benefit = saving - self.capital_charge * money
         worth = table and table.worth(money, saving if self.same_demand else None)
         return {
             **totals,
@@ -144,6 +151,13 @@ class MapComparison:
         }
         places = {"id": self.before.places.ids, "changed": self.altered.tolist(), **sides}
         return self.summary() | {"places": places}
+
+    def _repr_html_(self) -> str:
+        found = self.summary()
+        names = [name for name, value in found["change"].items() if not isinstance(value, dict)]
+        sides = ("before", "after", "change")
+        rows = [(name, *(found[side][name] for side in sides)) for name in names]
+        return html_table("MapComparison", ("", *sides), rows)
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ import numpy as np
 from jaxpark.cli.arguments import refuse_flags, with_flags
 from jaxpark.cli.printing import figure, note_written, print_json, printable, table
 from jaxpark.cli.waiting import waiting
+from jaxpark.cli.worth_text import worth_text
 from jaxpark.io.files import check_output
 from jaxpark.io.map_results import map_document, place_names
 from jaxpark.model.map_scenario import MapScenario
@@ -66,6 +67,8 @@ def plan_text(best: BestMapPlan) -> str:
         ),
     ]
     blocks = [table(rows, ["", *plans], least=(24, 10)), _changes(best), _finding(best)]
+    if worth := best.appraise():
+        blocks.append(worth_text(worth, best.source.get("appraisal"), "keeping today's spaces"))
     return "\n\n".join(filter(None, blocks))
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxpark.cli.printing import NO_VALUE, figure, printable, table
+from jaxpark.cli.worth_text import worth_text
 from jaxpark.io.plans import stretches
-from jaxpark.io.zones import supply_stands
+from jaxpark.io.zones import standing, supply_stands
 from jaxpark.numerics.problem import PROVEN
 from jaxpark.planning.baselines import lacks_av_spaces
 from jaxpark.planning.comparisons import Comparison
@@ -227,25 +228,11 @@ def _limits(best: BestPlan) -> Iterator[str]:
 def _appraisal(best: BestPlan) -> str:
     if best.interrupted or (worth := best.appraise()) is None:
         return ""
-    source, terms = best.source, best.source.get("appraisal")
-    rows = {
-        "New money spent": worth.new_money,
-        "Yearly saving": worth.yearly_saving,
-        "Net present value": worth.net_present_value,
-        "Benefit-cost ratio": worth.benefit_cost_ratio,
-    }
-    start = "keeping today's spaces" if source.today else "the baseline"
-    note = (
-        f"Against {start}, over {float(terms.years):g} years of {float(terms.peaks_per_year):g} "
-        f"peaks, discounted at {100 * float(terms.discount_rate):g}% a year. "
-        "The saving is in the social cost: prices only change hands."
-    )
-    if worth.yearly_saving is None:
-        note += f" There is none to show, since {start} {_NO_ROOM}."
-    elif lacks_av_spaces(source.replace(supply=source.standing)):
-        note += " Without AV spaces, any AVs are assumed to park as HVs do."
-    header = ["Is it worth it?", printable(worth.currency)]
-    return f"{table(rows.items(), header)}\n{textwrap.fill(note, _WIDTH)}"
+    source, caveat = best.source, ""
+    if lacks_av_spaces(standing(source)):
+        caveat = "Without AV spaces, any AVs are assumed to park as HVs do."
+    against = "keeping today's spaces" if source.today else "the baseline"
+    return worth_text(worth, source.get("appraisal"), against, caveat)
 
 
 def _places(edges: np.ndarray, chosen: np.ndarray) -> str:

@@ -137,7 +137,8 @@ class MapTariff(eqx.Module):
 class MapDesign(eqx.Module):
     """What `design` minimises, and within which limits. Places where `fixed` is 1 do not change.
 
-    `capital_charge` is the share of the infrastructure cost that `net_cost` counts.
+    `capital_charge` is the share of the infrastructure cost that `net_cost` counts, unless the
+    scenario has an `appraisal`, which then sets it.
     """
 
     objective: str = eqx.field(static=True, default="social_cost")
@@ -198,6 +199,13 @@ class MapScenario(eqx.Module):
             usable = jnp.isfinite(total) & (total > 0)
             city = dataclasses.replace(city, reference_spaces=jnp.where(usable, total, 1.0))
         self.city = _resolved(city, "city", city)
+
+    @property
+    def capital_charge(self) -> float:
+        """The share of the infrastructure cost that falls on the period modelled."""
+        if self.appraisal is not None:
+            return float(self.appraisal.capital_charge())
+        return 1.0 if self.design is None else float(self.design.capital_charge)
 
     def get(self, key: str) -> Any:
         """The value at a dotted key, such as "classes.hv.spread" or "kinds.standard.spaces.3"."""

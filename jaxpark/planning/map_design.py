@@ -125,7 +125,7 @@ def design_map(
         "standing": limits.standing,
         "spaces_per_unit": limits.spaces_per_unit,
         "first_space": FIRST_SPACE * (limits.spaces_per_unit * limits.most > 0),
-        "capital": chosen.capital_charge(design) * limits.cost,
+        "capital": chosen.capital_charge(scenario) * limits.cost,
         "sets": limits.sets,
         "cars": limits.cars,
         "most_full": np.float64(1.0 if can_fill else max(CROWDED, (1 + 1 / room) / 2)),

@@ -8,7 +8,7 @@ from jaxpark.city.choice import Flows
 from jaxpark.city.problem import Problem
 from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.supply import SupplyCost, equilibrium_cost, is_convex, optimal_cost
-from jaxpark.model.map_scenario import MapDesign, MapScenario
+from jaxpark.model.map_scenario import MapScenario
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +23,7 @@ class SocialCost:
         """The part of a result whose social cost that is."""
         return result.optimum
 
-    def capital_charge(self, design: MapDesign) -> float:
+    def capital_charge(self, scenario: MapScenario) -> float:
         """The weight of the infrastructure cost in the objective."""
         return 0.0
 
@@ -35,8 +35,8 @@ class SocialCost:
 class NetCost(SocialCost):
     """That, and the part of the infrastructure cost which falls on the same period."""
 
-    def capital_charge(self, design: MapDesign) -> float:
-        return float(design.capital_charge)
+    def capital_charge(self, scenario: MapScenario) -> float:
+        return scenario.capital_charge
 
 
 class UnpricedCost(SocialCost):

@@ -10,6 +10,8 @@ from jaxtyping import Float
 from jaxpark.city.results import MapResult
 from jaxpark.city.solve import solve_map
 from jaxpark.errors import NoSolutionError
+from jaxpark.model.appraisal import Worth
+from jaxpark.model.display import html_table, html_values
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.planning.map_limits import Limits, Spaces
 from jaxpark.planning.map_objectives import OBJECTIVES
@@ -48,7 +50,7 @@ class MapPlan:
         """The objective in each future. It is infinite where not everyone can park."""
         design = self.source.get("design")
         objective, values = OBJECTIVES[design.objective], []
-        capital = objective.capital_charge(design) * self.infrastructure_cost
+        capital = objective.capital_charge(self.source) * self.infrastructure_cost
         for future in futures_of(self.scenario)[0]:
             try:
                 result = solve_map(future) if design.futures else self.result
@@ -102,8 +104,7 @@ class BestMapPlan:
         """That plan in whole spaces, within all limits; None if no such plan was found."""
         from jaxpark.planning.map_rounding import whole_spaces  # SciPy is slow to import.
 
-        design = self.source.get("design")
-        capital = OBJECTIVES[self.objective].capital_charge(design) * self._limits.cost
+        capital = OBJECTIVES[self.objective].capital_charge(self.source) * self._limits.cost
         spaces = whole_spaces(self._limits, self._spaces, self._slope + capital)
         return None if spaces is None else self._plan(spaces)
 
@@ -142,6 +143,15 @@ class BestMapPlan:
         """`solve` of `scenario`."""
         return self.plan.result
 
+    def appraise(self) -> Worth | None:
+        """Whether the plan is worth its cost, against today's spaces; None without the table."""
+        if (table := self.source.appraisal) is None:
+            return None
+        money = self.infrastructure_cost - self.today.infrastructure_cost
+        charge = OBJECTIVES[self.objective].capital_charge(self.source)
+        saving = self.today.value - self.value + charge * money
+        return table.worth(money, saving if np.isfinite(saving) else None)
+
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python. Unless interrupted, this solves `today` and `whole`."""
         names = "objective value lower_bound gap local converged steps infrastructure_cost budget"
@@ -152,7 +162,14 @@ class BestMapPlan:
         }
         if not self.interrupted:
             values |= {"whole": self.whole and self.whole.to_dict(), "today": self.today.to_dict()}
+            values["appraisal"] = (worth := self.appraise()) and worth.to_dict()
         return values
+
+    def _repr_html_(self) -> str:
+        names = "objective value lower_bound gap converged infrastructure_cost budget"
+        values = html_values("BestMapPlan", {name: getattr(self, name) for name in names.split()})
+        rows = [(k, self.today.spaces[k].sum(), m.sum()) for k, m in self.plan.spaces.items()]
+        return values + html_table("Spaces", ("kind", "today", "plan"), rows)
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"within {self.gap:.3%} of the best"

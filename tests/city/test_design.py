@@ -8,6 +8,7 @@ import pytest
 
 import jaxpark
 from jaxpark.cli.main import main
+from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
 from tests.city import reference
 from tests.city.towns import CASES, approx, case
@@ -80,6 +81,17 @@ def test_net_cost_spends_until_a_unit_of_budget_is_worth_its_charge():
     assert best.gap < 1e-4 and best.budget_value == 0
     assert best.infrastructure_cost == approx(330_000, rel=5e-3)
     assert best.value == approx(priced.value + priced.budget_value * 330_000, rel=1e-5)
+
+
+def test_an_appraisal_table_sets_the_capital_charge_and_values_the_plan():
+    terms = {"peaks_per_year": 2.0, "years": 5.0, "discount_rate": 0.0}
+    best = designed({"appraisal": terms}, objective="net_cost")
+    charged = designed({"design.capital_charge": 0.1}, objective="net_cost")
+    assert best.value == approx(charged.value) and charged.appraise() is None
+    saving = best.today.result.optimum.social_cost - best.result.optimum.social_cost
+    money = best.infrastructure_cost - best.today.infrastructure_cost
+    assert best.to_dict()["appraisal"]["net_present_value"] == approx(10 * saving - money, rel=1e-5)
+    assert "Net present value" in plan_text(best) and "<td>net_cost</td>" in best._repr_html_()
 
 
 def test_fixed_places_stay_and_candidate_sites_are_built():

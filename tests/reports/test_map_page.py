@@ -83,7 +83,7 @@ def test_an_appraisal_table_turns_one_peak_into_years(show, tmp_path):
     comparison = redrawn(compared("several"), {"appraisal": terms})
     found, page = comparison.summary(), show(comparison)
     change, worth = found["change"], found["appraisal"]
-    assert change["infrastructure_cost"] != 0
+    assert change["infrastructure_cost"] != 0 and "social_cost" in comparison._repr_html_()
     expected = -2500 * change["social_cost"] - change["infrastructure_cost"]
     assert [worth["net_present_value"], 2500 * found["net_benefit"]] == pytest.approx(
         [expected] * 2
