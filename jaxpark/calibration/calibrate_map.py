@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxpark.calibration import fitted_map
-from jaxpark.calibration.interpolation import NEIGHBOURS, Validation
+from jaxpark.calibration.interpolation import Validation
 from jaxpark.calibration.map_equilibria import drivers, mean_distance, place_occupancy
 from jaxpark.calibration.map_fit import MapFit, PriceResponse, fit_map
 from jaxpark.calibration.place_counts import ByPlace, PlaceCounts, as_counts, place_spaces
@@ -146,10 +146,8 @@ def _doubts(fit: MapFit, counts: PlaceCounts, miss: float, stated: float | None)
         and validation.interpolation >= validation.constant
     ):
         notes.append(
-            f"Neither the {NEIGHBOURS} nearest counts nor anything else tried predicts a place "
-            "better than a constant, so uncounted places are little more than the mean."
-            if validation.neighbours >= validation.constant
-            else "Interpolation predicts a place no better than a constant does."
+            "Interpolation predicts a counted place no better than a constant does, so the "
+            "occupancy of uncounted places is little more than a guess."
         )
     if counts.before is not None and response.source != "counts":
         instead = "The scenario's costs set it" if stated is None else "--elasticity sets it"

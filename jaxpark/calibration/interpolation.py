@@ -22,8 +22,8 @@ NEIGHBOURS = 8
 MAX_CATEGORIES = 12
 """A column of text with no more values than this, such as a kind, sorts places into groups."""
 
-MAX_GROUPINGS = 4
-"""Each costs a parameter, and a file may have dozens of such columns."""
+COUNTS_PER_TERM, MAX_TERMS = 10, 7
+"""Each covariate or grouping costs a parameter, and a file may have dozens of columns."""
 
 Counted = Bool[np.ndarray, " places"]
 
@@ -104,10 +104,13 @@ def _sites(scenario: MapScenario, counted: Counted, modelled: ByPlace | None) ->
     size, price = (one.clip(one[counted].min(), one[counted].max()) for one in (size, price))
     covariates = [
         (one - one[counted].mean()) / one[counted].std()
-        for one in (size, price, modelled)
+        for one in (modelled, price, size)
         if one is not None and one[counted].std() > 1e-9
     ]
-    groups = np.array(_groupings(scenario, counted, priced), np.int64).reshape(-1, places.count)
+    terms = min(int(counted.sum()) // COUNTS_PER_TERM, MAX_TERMS)
+    covariates = covariates[:terms]
+    groupings = _groupings(scenario, counted, priced)[: terms - len(covariates)]
+    groups = np.array(groupings, np.int64).reshape(-1, places.count)
     return Sites(position, spaces, np.reshape(covariates, (-1, places.count)).T, groups.T)
 
 
@@ -127,4 +130,4 @@ def _groupings(scenario: MapScenario, counted: Counted, priced: Counted) -> list
     shared = 1 < len(np.unique(street[counted])) < counted.sum()
     # One odd count of a garage must not set the occupancy of every garage.
     supported = [one for one in others if (np.bincount(one[counted]) >= MIN_PLACES).sum() > 1]
-    return [*[street] * bool(shared), *supported][:MAX_GROUPINGS]
+    return [*[street] * bool(shared), *supported]

@@ -19,6 +19,9 @@ FINEST_GRID = 0.25
 MAX_DEFAULT_DESTINATIONS = 200
 """The default grid is coarsened to this many cells, since a solve takes time in proportion."""
 
+PLACES_PER_DESTINATION = 4
+"""And to this many places in a cell. With one each, nobody would walk, or have a choice."""
+
 REMOTE = 1.5
 """In km: further than nearly anybody walks from a parked car."""
 
@@ -81,7 +84,8 @@ def on_grid(rows: Columns, weight: str, centre: Centre, size: float | None) -> C
     rows = {key: rows[key][rows[weight] > 0] for key in ("lat", "lon", weight)}
     side = FINEST_GRID if size is None else size
     cell = cell_numbers(rows, centre, side, "--grid")
-    while size is None and cell.max() >= MAX_DEFAULT_DESTINATIONS:
+    most = np.clip(len(cell) // PLACES_PER_DESTINATION, 1, MAX_DEFAULT_DESTINATIONS)
+    while size is None and cell.max() >= most:
         side *= _COARSER
         cell = cell_numbers(rows, centre, side, "--grid")
     ids = np.array([f"cell {number + 1}" for number in range(cell.max() + 1)], object)
