@@ -77,7 +77,7 @@ FILE_FLAGS = (
 FLAGS = {
     "init": "example",
     "inventory": f"{FILE_FLAGS} ring radius correct arterials out json map id name price "
-    "destinations travellers streets merge grid av-share",
+    "fixed destinations travellers streets merge grid av-share",
     "calibrate": f"{FILE_FLAGS} taken free hold out json id within price before elasticity demand",
     "solve": "prices out json",
     "compare": "out json",

@@ -28,7 +28,7 @@ _READING = [
     for file in ("destinations", "streets")
     for option in ("location", "crs", "layer", "decimal", "encoding")
 ]
-_KEYWORDS = [*_COLUMNS, *_OPTIONS, *_READING]
+_KEYWORDS = [*_COLUMNS, "fixed", *_OPTIONS, *_READING]
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +41,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--map", action="store_true", help="keep each place, for a map scenario")
     for name, meaning in _COLUMNS.items():
         group.add_argument(_flag(name), metavar="COLUMN", action="append", help=meaning)
+    fixed = "as --where, but picks places that design must leave alone, such as private lots"
+    group.add_argument("--fixed", metavar="TEST", action="append", help=fixed)
     for name, (metavar, kind, meaning) in _OPTIONS.items():
         group.add_argument(_flag(name), metavar=metavar, type=kind, help=meaning)
     for name in _READING:

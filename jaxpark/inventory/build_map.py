@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from jaxpark.errors import InputError, JaxparkWarning
 from jaxpark.inventory import map_defaults
 from jaxpark.inventory.destinations import on_grid, read_destinations, remote
 from jaxpark.inventory.earth import Centre
+from jaxpark.inventory.filters import Condition
 from jaxpark.inventory.formats.opening import open_table
 from jaxpark.inventory.options import FileOptions, Options, PerFile
 from jaxpark.inventory.places import Columns, cell_numbers, merged, read_places
-from jaxpark.inventory.read import File, Inventory, example_or_path
+from jaxpark.inventory.read import File, Inventory, example_or_path, listed
 from jaxpark.inventory.table import Table
 from jaxpark.model import map_rules
 from jaxpark.model.checks import check
@@ -33,6 +34,7 @@ def build_map(
     id: PerFile = None,
     name: PerFile = None,
     price: PerFile = None,
+    fixed: str | Sequence[str] = (),
     destinations: File | None = None,
     travellers: str | None = None,
     streets: File | None = None,
@@ -48,7 +50,9 @@ def build_map(
     """
     _check_request(inventory, destinations, travellers, reading)
     options = Options(Centre(*inventory.centre), float(inventory.edges[-1]), [], None, False)
-    read = read_places(inventory, id, name, price)
+    read = read_places(
+        inventory, id, name, price, [Condition.parse(text) for text in listed(fixed or ())]
+    )
     places = read.columns | {"max_area": map_defaults.largest_areas(read.columns)}
     doubts, assumed = read.notes, _unknown_prices(places)
     if destinations is None:

@@ -43,8 +43,8 @@ _NOTES = {
     "design.budget": f"The budget is {BUDGET:g} times the cost of today's spaces.",
 }
 _LIMITS = (
-    f"No place loses area. Those off the street may grow to {GROWTH:g} times their size, whoever "
-    "owns them; those on the street may not grow."
+    f"No place loses area. Those off the street may grow to {GROWTH:g} times their size, unless "
+    "they are marked as fixed; those on the street may not grow."
 )
 
 
@@ -71,6 +71,8 @@ def default_map(
         for name, share, costs in [("hv", 1.0, _HV), ("av", 0.0, _AV)]
     }
     design = {"budget": _rounded(BUDGET * spaces, 4), "min_area": "spaces", "max_area": "max_area"}
+    if "fixed" in city["places"]:
+        design["fixed"] = "fixed"
     if av_share is not None:
         shares = {"hv": 1 - av_share, "av": av_share}
         changes = {

@@ -8,6 +8,7 @@ import numpy as np
 from jaxpark.errors import InputError
 from jaxpark.inventory import candidates, labels
 from jaxpark.inventory.earth import WGS84, Centre, parse_crs, to_metres
+from jaxpark.inventory.filters import Condition
 from jaxpark.inventory.formats.opening import open_table
 from jaxpark.inventory.options import PerFile, shared_out
 from jaxpark.inventory.read import Inventory
@@ -21,7 +22,7 @@ Columns = dict[str, np.ndarray]
 MERGED_IDS, EXTENT, ID_SEPARATOR = "merged_ids", "extent", "|"
 """A merged place lists the ids that went into it, and how many km away the furthest lay."""
 
-_OWN = {"id", "name", "spaces", "price", "on_street", "area", "max_area", MERGED_IDS, EXTENT}
+_OWN = {"id", "name", "spaces", "price", "on_street", "fixed", "max_area", MERGED_IDS, EXTENT}
 _OWN |= {name for names in COORDINATES.values() for name in names}
 
 
@@ -35,10 +36,14 @@ class Places:
     """Whether any file has a column of names. If not, the ids stand in."""
 
 
-def read_places(inventory: Inventory, id: PerFile, name: PerFile, price: PerFile) -> Places:
+def read_places(
+    inventory: Inventory, id: PerFile, name: PerFile, price: PerFile, fixed: list[Condition]
+) -> Places:
     """The counted rows, in file order, with every column that a person may want to pick them by."""
     given = shared_out(len(inventory.files), id=id, name=name, price=price)
-    parts = [_file_places(file, **own) for file, own in zip(inventory.files, given, strict=True)]
+    parts = [
+        _file_places(file, fixed, **own) for file, own in zip(inventory.files, given, strict=True)
+    ]
     headings: dict[str, str] = {}
     for part in parts:
         for heading in part.columns:
@@ -47,6 +52,8 @@ def read_places(inventory: Inventory, id: PerFile, name: PerFile, price: PerFile
         heading: np.concatenate([_column_or_blanks(part.columns, key) for part in parts])
         for key, heading in headings.items()
     }
+    if fixed and not columns["fixed"].any():
+        raise InputError("--fixed picks no place. Check the spelling of its columns and values.")
     notes = [note for part in parts for note in part.notes]
     ids = labels.distinct(columns["id"])
     if (repeats := ids != columns["id"]).any():
@@ -103,7 +110,9 @@ def merged(columns: Columns, cell: np.ndarray) -> Columns:
     return table
 
 
-def _file_places(file: FileRows, id: str | None, name: str | None, price: str | None) -> Places:
+def _file_places(
+    file: FileRows, fixed: list[Condition], id: str | None, name: str | None, price: str | None
+) -> Places:
     source, rows = file.source, file.columns["status"] == "counted"
     table = open_table(source.path, source.layer, source.encoding)
     table.notes.clear()  # They were given when the inventory was read.
@@ -127,6 +136,9 @@ def _file_places(file: FileRows, id: str | None, name: str | None, price: str | 
         "on_street": 1.0
         * (candidates.lines(table, file.location) | labels.marked_on_street(table))[rows],
     }
+    if fixed:
+        tests = [one.holds(table, source.mark) & bool(table.lookup(one.column)) for one in fixed]
+        columns["fixed"] = 1.0 * np.all(tests, axis=0)[rows]
     if price_column:
         columns["price"] = labels.prices(table, price_column, source.mark, rows)
     used = [id_column, name_column, price_column, file.capacity, *file.location.split(",")]

@@ -58,6 +58,10 @@ def test_places_keep_their_order_names_prices_and_other_columns(build):
     assert "2 of 4 places have no known price" in notes and "Destinations are a default" in notes
 
 
+def test_places_can_be_held_out_of_the_design(build):
+    assert build(fixed=["capacity>10", "name!=Markt"]).design.fixed.tolist() == [1, 1, 0, 0]
+
+
 def test_several_files_share_their_columns(tmp_path):
     one = write_csv(tmp_path, [[*HEADER, "Zone"], [*ROWS[0], "A"]], "a.csv")
     line = shapely.LineString([at(0, 0), at(0.1, 0)]).wkt
@@ -147,6 +151,7 @@ def test_beyond_the_street_file_distances_are_straight(build):
         ({"travellers": "jobs"}, "Add --destinations"),
         ({"destinations": [HEADER, *ROWS]}, "--travellers COLUMN"),
         ({"streets": [HEADER, *ROWS]}, "has no lines"),
+        ({"fixed": "acess=private"}, "picks no place"),
         ({"merge": 0}, "--merge 0"),
         ({"av_share": 40}, "not a share"),
         ({"price": "fee"}, "--price"),
