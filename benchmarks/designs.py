@@ -12,7 +12,7 @@ from benchmarks.peers import ipopt
 from benchmarks.timing import Row, Side, race, tuned
 from tests import reference
 from tests.known import case_tables
-from tests.planning import reference_design
+from tests.planning import plans, reference_design
 
 ERROR = 1e-4
 Tables = dict[str, Any]
@@ -101,3 +101,22 @@ def run_frontier(quick: bool) -> list[Row]:
     work = f"{len(budgets)} designs at 100 cells to 0.01% (a frontier)"
     note = f"Budgets from 3 to {budgets[-1] / 1e6:.2g} million. IPOPT is warm-started."
     return [race(work, ours, time_ipopt(tables, budgets, best), 2, 10, note)]
+
+
+def time_unpriced(cells: int) -> Side:
+    """The error is that of the value against the reference solver's cost of the same plan."""
+    tables = tight(cells)
+    scenario = jaxpark.Scenario(**tables)
+
+    def error(best: Any) -> float:
+        cost = plans.solved(best.plan, tables)["equilibrium.social_cost"]
+        return abs(best.value / cost - 1) if best.converged else np.inf
+
+    call = functools.partial(jaxpark.design, scenario, "unpriced_cost")
+    return tuned(f"{cells:,} cells", lambda: call, error, 1e-6)
+
+
+def run_unpriced(quick: bool) -> list[Row]:
+    small, large = map(time_unpriced, (10, 100) if quick else (100, 1000))
+    work = f"An unpriced_cost design: time from {small.name} to {large.name}"
+    return [Row(work, [large, small], large.warm / small.warm, False, 12)]

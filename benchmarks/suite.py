@@ -20,6 +20,7 @@ BENCHMARKS = {
     "gradient": "gradients:run",
     "design": "designs:run_design",
     "frontier": "designs:run_frontier",
+    "unpriced": "designs:run_unpriced",
     "scaling": "scaling:run",
     "waiting": "waiting:run",
     "map-equilibrium": "maps:run_equilibrium",

@@ -27,7 +27,7 @@ from jaxpark.numerics.roots import reciprocal_or_zero
 PerClass = Float[Array, "2"]
 ByClassAndCell = Float[Array, "2 cells"]
 
-GAPS = (30 * PROVEN, 0.9 * PROVEN)
+GAPS = (100 * PROVEN, 0.9 * PROVEN)
 """The relative gap that each pass proves. The line falls by half a gap at a time, so a coarse pass
 comes first. The last leaves some room, for a plan to be found at the best levels."""
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.projections import ConvexSet, Variables
@@ -27,15 +27,15 @@ TOLERANCE = 1e-11
 OVERSPEND = 5 * TOLERANCE
 """The most by which a feasible point may exceed a limit. Keep this much back from a hard one."""
 
-DAMPING, LEAST_DAMPING = 0.1, 1e-13
-"""The dual's Hessian is singular if two rows are parallel, or at a vertex of the domain. So it gets
-a Levenberg–Marquardt term, in proportion to the residual, but never less than rounding."""
+DAMPING = 1e-13
+"""Added to the dual's Hessian, relative to its greatest possible diagonal. It is singular if two
+rows are parallel, or at a vertex of the domain."""
 
 LINE_TOLERANCE = 0.1
 """A line search ends once the dual's slope is down to this part of what it was."""
 
 LONGEST_STEP = 1e4
-"""In Newton steps. Where the rows are nearly dependent, even the least damping shortens them."""
+"""In Newton steps. Where the rows are nearly dependent, even that damping shortens them."""
 
 FEW_ROWS = 16
 """Up to this many rows, the linear algebra is in plain array operations. XLA can then compile the
@@ -126,8 +126,7 @@ def _maximise_dual(
         empty = constraints.least_linear(jnp.zeros_like(x), proof) > TOLERANCE * proof.sum()
         done = ~(residual > TOLERANCE) | empty
 
-        damping = LEAST_DAMPING + DAMPING * residual / (1 + abs(shifted).max())
-        hessian = _hessian(constraints.rows, along, damping) + jnp.diag(compliance)
+        hessian = _hessian(constraints.rows, along) + jnp.diag(compliance)
         # A price of zero stays there, unless both the gradient and Newton's step raise it.
         free = movable | (excess > 0)
         step = _solve(hessian, excess, free & (movable | (_solve(hessian, excess, free) > 0)))
@@ -171,14 +170,12 @@ def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
     return rows.sum(axis=tuple(range(1, rows.ndim)))
 
 
-def _hessian(
-    rows: Array, along: Callable[[Variables], Variables], damping: ArrayLike
-) -> Float[Array, "rows rows"]:
+def _hessian(rows: Array, along: Callable[[Variables], Variables]) -> Float[Array, "rows rows"]:
     """How fast each spend falls with each price, given the derivative of the projection."""
     flat, scale = rows.reshape(len(rows), -1), _row_sums(rows**2)
     moved = jax.vmap(along)(rows).reshape(flat.shape)
     hessian = flat @ moved.T if len(rows) > FEW_ROWS else (flat[:, None] * moved).sum(axis=2)
-    return hessian + jnp.diag(jnp.where(scale > 0, damping * scale, 1.0))
+    return hessian + jnp.diag(jnp.where(scale > 0, DAMPING * scale, 1.0))
 
 
 def _solve(hessian: Array, right: PerRow, free: Bool[Array, " rows"]) -> PerRow:

@@ -1,6 +1,7 @@
 """Minimise a problem from several starts, on the host or under a JAX transformation."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -12,6 +13,7 @@ import optax
 from jaxpark.errors import InputError
 from jaxpark.numerics import descent
 from jaxpark.numerics.arrays import is_traced
+from jaxpark.numerics.compilation import known_options
 from jaxpark.numerics.descent import Optimiser, Run
 from jaxpark.numerics.problem import Problem, Solution, Start
 
@@ -23,7 +25,11 @@ FIRST_BURST, BURST_SECONDS = 8, 0.2
 
 _no_solution = jax.jit(descent.no_solution)
 _begin = jax.jit(descent.begin, static_argnums=1)
-_advance = jax.jit(descent.advance, static_argnums=1)
+
+
+@functools.cache
+def _compiled_advance() -> Callable[..., Run]:
+    return jax.jit(descent.advance, static_argnums=1, compiler_options=known_options())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,7 +103,7 @@ def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Soluti
     steps, steps_left = FIRST_BURST, 1
     while steps_left:
         started = time.perf_counter()
-        run = _advance(problem, optimiser, run, steps)
+        run = _compiled_advance()(problem, optimiser, run, steps)
         solution, steps_left = jax.tree.map(np.asarray, (run.solution, run.steps_left))
         yield solution
         steps = max(int(steps * BURST_SECONDS / (time.perf_counter() - started)), 1)

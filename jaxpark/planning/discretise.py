@@ -21,6 +21,10 @@ from jaxpark.planning.site import Areas, Grid, Site, conflicting, site_of
 ROOMS = np.geomspace(0.5, 1e-9, TRIES)
 """The spare spaces for each car that a plain plan tries for. Below the last, not everyone parks."""
 
+CENTRAL = 10.0
+"""How far the variables of the plain plan fall from the centre to the end, before projection. It
+takes about half as many steps from there as from an even plan."""
+
 
 class Discretised(NamedTuple):
     problem: DesignProblem
@@ -82,16 +86,17 @@ def _units(edges: Array, most: Array, shares: Areas) -> Float[Array, " cells"]:
 
 
 def plain_plan(requirements: Requirements, edges: Array) -> Uses:
-    """An even plan, moved just enough to be affordable and to park everyone with room to spare.
+    """A plan near the centre that is affordable, and parks everyone with room to spare.
 
     It is NaN if no plan within the budgets parks everyone, Eq. (20).
     """
-    return requirements.nearest_plan(*_even_plan(requirements, edges))
+    return requirements.nearest_plan(*_central_plan(requirements, edges))
 
 
 @jax.jit
-def _even_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
+def _central_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
     needs, land = requirements.needs[:, :, None], requirements.land
     capacity = jnp.diff(edges) * reciprocal_or_zero(needs)
     mix = jnp.broadcast_to(needs.sum(axis=0) / needs.sum(), (len(land.least), *capacity.shape[1:]))
-    return land.per_use(mix) / land.units, capacity / (1 + ROOMS[:, None, None, None])
+    pull = CENTRAL * edges[:-1] / edges[-1]
+    return land.per_use(mix) / land.units - pull, capacity / (1 + ROOMS[:, None, None, None])

@@ -29,7 +29,7 @@ The runs by the method of multipliers come last, and have no such limit."""
 LEAST_SHARE = 0.1
 """A future outside the CVaR's tail must still park everyone, so its curvature keeps this weight."""
 
-BEND_RANGE, BEND_CHANGE = (1.0, 1e4), (0.5, 10.0)
+BEND_RANGE, BEND_CHANGE = (0.3, 1e4), (0.5, 10.0)
 """Limits on the secant estimate `State.bends`, and on its change in one step. It is about 1 on an
 open corridor, and grows without limit as the last cell in use reaches a plateau or fills."""
 
