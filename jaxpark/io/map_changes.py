@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from jaxpark.errors import InputError
-from jaxpark.io.examples import EXAMPLES
+from jaxpark.io.examples import example_name
 from jaxpark.io.map_reader import file_path
 from jaxpark.io.scenario_reader import Table, check_version
 from jaxpark.model.changes import apply_changes
@@ -32,7 +32,7 @@ def read_changed(
             )
         path = file_path(folder, "base", base)
         try:
-            scenario = load(base if base in EXAMPLES and not path.is_file() else path)
+            scenario = load(base if example_name(base) and not path.is_file() else path)
         except InputError as error:
             raise InputError(f"base: {error}") from None
     if changes is None:

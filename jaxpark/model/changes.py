@@ -88,6 +88,7 @@ def _add_place(scenario: MapScenario, change: Change, path: str) -> MapScenario:
     values |= {key: finite(change[k], f"{path}.{k}") for k, key in keys.items() if k in change}
     area = spaces * float(scenario.kinds[kind].size)
     values |= {"design.min_area": 0.0, "design.max_area": area, "design.fixed": 0.0}
+    values["design.tariff.fixed"] = 0.0
     return with_row(scenario, "places", change, values, path)
 
 

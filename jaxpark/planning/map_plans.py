@@ -46,18 +46,26 @@ class MapPlan:
         return solve_map(self.scenario)
 
     @functools.cached_property
+    def results_by_future(self) -> list[MapResult | None]:
+        """`solve` in each future, or else as it is. None where not everyone can park."""
+        results: list[MapResult | None] = []
+        for future in futures_of(self.scenario)[0]:
+            try:
+                results.append(solve_map(future) if future is not self.scenario else self.result)
+            except NoSolutionError:
+                results.append(None)
+        return results
+
+    @property
     def values_by_future(self) -> list[float]:
         """The objective in each future. It is infinite where not everyone can park."""
         design = self.source.get("design")
-        objective, values = OBJECTIVES[design.objective], []
+        objective = OBJECTIVES[design.objective]
         capital = objective.capital_charge(self.source) * self.infrastructure_cost
-        for future in futures_of(self.scenario)[0]:
-            try:
-                result = solve_map(future) if design.futures else self.result
-                values.append(float(objective.regime(result).social_cost) + capital)
-            except NoSolutionError:
-                values.append(np.inf)
-        return values
+        return [
+            np.inf if result is None else float(objective.regime(result).social_cost) + capital
+            for result in self.results_by_future
+        ]
 
     @property
     def value(self) -> float:

@@ -55,10 +55,12 @@ class MapFolder:
         scenarios = {"plan.toml": best.scenario}
         if not best.interrupted and best.whole is not None:
             scenarios["plan-whole.toml"] = best.whole.scenario
-        return self._write("result", document, {"place": plan_columns(best)}, scenarios)
+        view = None if best.interrupted else view_of(best)
+        return self._write("result", document, {"place": plan_columns(best)}, scenarios, view)
 
     def write_tariff(self, document: Document, best: "BestMapTariff") -> list[str]:
-        return self._write("tariff", document, tariff_tables(best), {"tariff.toml": best.scenario})
+        scenarios = {"tariff.toml": best.scenario}
+        return self._write("tariff", document, tariff_tables(best), scenarios, view_of(best))
 
     def _write(
         self,
@@ -66,7 +68,7 @@ class MapFolder:
         document: Document,
         tables: Mapping[str, Document],
         scenarios: Mapping[str, MapScenario],
-        view: View | None = None,
+        view: View | None,
         *other_sources: PathLike,
     ) -> list[str]:
         city, sources = self.scenario.city, [self.source, *other_sources]
@@ -75,7 +77,7 @@ class MapFolder:
             write_text(folder / f"{stem}.json", to_json(document))
             for name, columns in tables.items():
                 write_csv(folder / f"{stem}-by-{name}.csv", columns)
-            if "lat" in tables.get("place", {}):
+            if {"lat", "lon"} <= tables["place"].keys():
                 write_text(folder / f"{stem}-by-place.geojson", points_geojson(tables["place"]))
             if view is not None:
                 title = " against ".join(Path(source).stem for source in sources)

@@ -16,6 +16,7 @@ from jaxpark.reports.maps.layers import layers
 from jaxpark.reports.maps.page import render
 from jaxpark.reports.maps.view import view_of
 from jaxpark.reports.style import new_figure
+from tests.city.towns import case
 from tests.city.what_if import CHANGES, compared, solved
 from tests.reports.reading import assert_reads, rows, words
 
@@ -128,7 +129,7 @@ def test_the_map_shows_each_place_in_its_colour_and_pans_and_zooms(show):
 def test_each_sort_of_change_is_put_in_words(show):
     headlines = {name: words(show(compared(name)), "h1, .works") for name in list(CHANGES)[1:]}
     assert re.match(r"Raising the price at \d+ places would displace", headlines["dearer"])
-    assert "by 1.00 for an hour on average" in headlines["dearer"]
+    assert "by 1.00 an hour on average" in headlines["dearer"]
     assert headlines["busier"].startswith("247 more travellers to Old Town 1 would mean about")
     assert "Converted Old Town garage 1, to make 125 spaces" in headlines["several"]
     assert "Made larger Old Town street 1, by 41 spaces" in headlines["several"]
@@ -141,6 +142,50 @@ def test_a_solved_map_says_how_full_it_is(show):
     assert f"In the model, cars fill {parked / 8683:.0%} of the spaces" in words(page, "h1")
     saving = float(result.equilibrium.social_cost - result.optimum.social_cost)
     assert_reads(page.locator(".figure").all_inner_texts()[1], saving)
+
+
+def test_a_plan_leads_with_its_saving_and_its_works(show):
+    best = jaxpark.design(case("design"))
+    page = show(best)
+    assert_reads(words(page, "h1 em"), best.today.value - best.whole.value)
+    for kind, spaces in best.whole.spaces.items():
+        added = np.maximum(spaces - best.today.spaces[kind], 0)
+        assert not added.any() or f"Add {added.sum():,.0f} at" in words(page, ".works")
+    assert "not the present prices" in words(page, ".works")
+    assert page.locator(".figure").all_inner_texts()[2].startswith("Within")
+    assert "Not finished" in words(show(dataclasses.replace(best, converged=False)), ".doubtful")
+
+    def under(*scales):
+        futures = [
+            {"name": f"x{scale}", "weight": scale, "changes": {"classes.hv.scale": scale}}
+            for scale in scales
+        ]
+        return dataclasses.replace(best, source=best.source.replace({"design.futures": futures}))
+
+    scale = float(best.source.classes["hv"].scale)
+    page = show(hedged := under(scale / 2, scale))
+    assert f"are for “x{scale}”" in words(page, ".works")
+    savings = np.subtract(hedged.today.values_by_future, hedged.whole.values_by_future)
+    assert_reads(words(page, "h1 em"), abs(savings[1]))
+    assert_reads(rows(page, "[aria-label='The plan in each future']")[0][2], savings[0])
+    unbuilt = dataclasses.replace(best)
+    vars(unbuilt)["today"] = dataclasses.replace(
+        best.today, spaces=dict.fromkeys(best.plan.spaces, 1)
+    )
+    assert "shows the plan alone" in words(show(unbuilt), "header")
+
+
+def test_a_tariff_shows_its_prices_and_who_gains(show):
+    best = jaxpark.design_tariff(case("three-classes").replace({"design.tariff": {"max_price": 5}}))
+    page = show(best)
+    assert_reads(page.locator(".figure").first.inner_text(), best.today_cost - best.social_cost)
+    prices = {f"{price:.2f}" for price in best.zones["price"]} | {"0"}
+    assert {row[2].split(" → ")[1] for row in rows(page, "#tariff")} <= prices
+    gains = page.locator("#classes tfoot td").all_inner_texts()
+    shared = rows(page, "[aria-label='If the change in revenue were shared']")
+    for one, gain, row in zip(best.fairness.classes.values(), gains, shared, strict=True):
+        assert_reads(gain, float(one.gain))
+        assert_reads(row[3], float(one.gain_after_refund))
 
 
 def test_assumptions_are_not_shown_as_findings(show):

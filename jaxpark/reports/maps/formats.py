@@ -32,9 +32,19 @@ metres = _format(lambda size: 1 if size < 9.95 else 0, 1000, "\u00a0m")
 minutes = _format(lambda size: 2 if size < 0.995 else 1, 1, "\u00a0min")
 
 
+def roughly(value: float) -> float:
+    """For a headline: a large number's size, to three digits."""
+    return abs(value if abs(value) < 1e4 else float(f"{value:.3g}"))
+
+
 def label(name: str) -> str:
     """A class or a kind of space."""
     return LABELS.get(name, name.replace("_", " "))
+
+
+def heading(name: str) -> str:
+    """The same, to start a line."""
+    return label(name)[:1].upper() + label(name)[1:]
 
 
 def counted(value: float, noun: str) -> str:
@@ -43,7 +53,7 @@ def counted(value: float, noun: str) -> str:
     return f"{number} {noun}{'' if number == '1' else 's'}"
 
 
-FILTERS: dict[str, Format] = {
+FILTERS: dict[str, Callable[..., object]] = {
     "whole": whole,
     "cars": cars,
     "money": money,
@@ -52,6 +62,8 @@ FILTERS: dict[str, Format] = {
     "points": points,
     "metres": metres,
     "minutes": minutes,
+    "roughly": roughly,
     "label": label,
+    "heading": heading,
     "counted": counted,
 }

@@ -32,7 +32,12 @@ CHANGE_SHARES = (0.1, 0.4, 0.75)
 places hold most of a change, so bands of equal width would leave the rest of the map blank."""
 PRICE_QUANTILE = 0.98
 """The bands of prices end here, so that a few dear places do not take all the colours."""
-FIRST_LAYER = {"solve": "occupancy", "compare": "cars", "design": "spaces", "tariff": "price"}
+FIRST_LAYERS = {
+    "solve": ("occupancy", "price", "price_ideal", "occupancy_ideal"),
+    "compare": ("cars", "occupancy_change"),
+    "design": ("spaces",),
+    "tariff": ("price", "price_before", "occupancy", "occupancy_before"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,11 +90,11 @@ def layers(view: View) -> dict[str, Layer]:
     found = {}
     built = before.spaces.sum(0) + after.spaces.sum(0) > 0
     moves = {"spaces": after.spaces - before.spaces}
-    if np.count_nonzero(abs(moves["spaces"]).max(1) > 0.5) > 1:  # A conversion nets to little.
+    if np.count_nonzero(abs(moves["spaces"]).max(1) > 0.5) > 1:  # A conversion may net to nothing.
         by_kind = zip(before.kinds, moves["spaces"], strict=True)
         moves |= {f"spaces_{kind}": move[None] for kind, move in by_kind}
     for name, move in moves.items():
-        if abs(move).max() > 0.5:
+        if abs(move.sum(0)).max() > 0.5:
             what = f"{formats.label(name.partition('_')[2])} spaces".strip()
             change = np.where(built, move.sum(0), np.nan)
             found[name] = _change(f"Change in {what}", f"Change in {what}", change, 1, BLUES, REDS)
@@ -112,8 +117,7 @@ def layers(view: View) -> dict[str, Layer]:
         title += ", with ideal prices" * (view.command == "solve")
         layer = _change("Who gains", title, gain, 0.001, BLUES, REDS)
         found["gain"] = dataclasses.replace(layer, table="destinations")
-    first = FIRST_LAYER[view.command]
-    return dict(sorted(found.items(), key=lambda item: item[0] != first))
+    return {name: found[name] for name in FIRST_LAYERS[view.command] if name in found} | found
 
 
 def dots(view: View, table: str) -> Dots:
@@ -174,7 +178,10 @@ def _price(side: str, outcome: Outcome) -> Layer:
     colours = [to_hex(c) for c in colormaps["viridis_r"](np.linspace(0.08, 1, len(edges) + 1))]
     legend = _legend(edges, exact) if edges else [formats.money(low)]
     button = side.capitalize() if side.endswith("prices") else f"Prices, {side}".strip(", ")
-    return Layer(button, f"{button}, for {price_unit(outcome)}", values, edges, colours, legend)
+    if isinstance(outcome.regime, MapOptimum):
+        button = button.replace("Prices", "Ideal prices")
+    title = f"{button}: the charge for {price_unit(outcome)} in the model"
+    return Layer(button, title, values, edges, colours, legend)
 
 
 def _change(

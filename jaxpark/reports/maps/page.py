@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from jaxpark.city.outcome import CROWDED
+from jaxpark.planning.map_tariffs import BestMapTariff
 from jaxpark.reports.maps import formats, tables
 from jaxpark.reports.maps.layers import layers, price_unit
 from jaxpark.reports.maps.map_data import map_data
@@ -23,7 +24,12 @@ def render(view: View, *, title: str, notes: Sequence[str] = ()) -> str:
     shown = layers(view) if before.places.located else {}
     colours = sorted({colour for layer in shown.values() for colour in layer.colours})
     swatches = "".join(f".c{colour[1:]}{{--class:{colour}}}" for colour in colours)
-    assumptions = [one.note for each in scenarios for one in each.current_assumptions()]
+    assumptions = [
+        one
+        for each in scenarios
+        for one in each.current_assumptions()
+        if one.note not in notes and (view.best or not one.key.startswith("design."))
+    ]
     return filled(
         _TEMPLATES.get_template(f"map-{view.command}.html"),
         asset(_TEMPLATES, "leaflet/leaflet.css", "page.css", "map.css") + swatches,
@@ -37,13 +43,16 @@ def render(view: View, *, title: str, notes: Sequence[str] = ()) -> str:
         found=comparison.summary(),
         edits=tables.edits(comparison),
         others=tables.other_differences(comparison),
+        works=tables.works(comparison),
+        repriced=tables.repriced(view.best) if isinstance(view.best, BestMapTariff) else [],
         ranked=tables.rankings(comparison),
         layers=shown,
         data=shown and map_data(view, shown),
         scenario=scenario,
         elastic=any(one.alternative_cost is not None for one in scenario.classes.values()),
         fit=before.scenario.fit or scenario.fit,
-        assumptions=[note for note in dict.fromkeys(assumptions) if note not in notes],
+        assumptions=list(dict.fromkeys(one.note for one in assumptions)),
+        assumed=[one.key for one in assumptions],
         inputs=tables.class_inputs(scenario),
         curve=curve_text(scenario.search),
         crowded=CROWDED,

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxpark.city.comparison import MapComparison
-from jaxpark.city.outcome import ratio
+from jaxpark.city.outcome import Rows, ratio
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.planning.map_tariffs import BestMapTariff
 from jaxpark.reports.maps import formats
 from jaxpark.reports.page.inputs import curve_text
 from jaxpark.reports.page.numbers import exact
 
 MOST_ROWS = 8
-"""In a table of the largest changes. The CSV file has them all."""
+MOST_ZONES = 20
+"""In a table of the largest changes. The CSV files have them all."""
 NAMED = 3
 """How many places a sentence names."""
 LEAST_CARS, LEAST_SPACES, LEAST_MONEY = 0.05, 0.5, 0.0005
@@ -65,8 +67,9 @@ def edits(comparison: MapComparison) -> list[Edit]:
     found = []
     for action, amounts in sorts.items():
         if (mask := amounts > 0).any():
-            rows = before.destinations if action in ("more", "fewer") else before.places
-            names = [rows.names[row] for row in largest(amounts, 0)[:NAMED]]
+            noun = "destination" if action in ("more", "fewer") else "place"
+            rows = getattr(before, f"{noun}s")
+            names = [_called(rows, row, noun) for row in largest(amounts, 0)[:NAMED]]
             priced = action in ("raise", "cut")
             total = np.average(amounts, weights=both.sum(0) * mask) if priced else amounts @ mask
             found.append(Edit(action, int(mask.sum()), names, float(total)))
@@ -102,6 +105,29 @@ def other_differences(comparison: MapComparison) -> list[str]:
         f"kinds.{k}.open_to" for k in shared if one.kinds[k].open_to != other.kinds[k].open_to
     ]
     return found + ["search"] * (curve_text(one.search) != curve_text(other.search))
+
+
+def works(comparison: MapComparison) -> dict[str, Any]:
+    """How many places a plan changes, and for each kind, the spaces that it adds and removes."""
+    change = comparison.after.spaces - comparison.before.spaces
+    change[abs(change) <= LEAST_SPACES] = 0
+    kinds = {
+        kind: {
+            "added": row[row > 0].sum(),
+            "gaining": (row > 0).sum(),
+            "removed": -row[row < 0].sum(),
+            "losing": (row < 0).sum(),
+        }
+        for kind, row in zip(comparison.before.kinds, change, strict=True)
+        if row.any()
+    }
+    return {"places": change.any(0).sum(), "kinds": kinds}
+
+
+def repriced(best: BestMapTariff) -> list[int]:
+    """The tariff's zones, in order: all of them, or those whose price changes most."""
+    change = abs(best.zones["price"] - best.zones["price_today"])
+    return sorted(np.argsort(-change, kind="stable")[:MOST_ZONES].tolist())
 
 
 def largest(values: np.ndarray, least: float) -> list[int]:
@@ -148,3 +174,8 @@ def class_inputs(scenario: MapScenario) -> dict[str, list[str]]:
         if {*(cells := [cell(name, key) for name in scenario.classes])} != {formats.NO_VALUE}:
             rows[label] = cells
     return rows
+
+
+def _called(rows: Rows, row: int, noun: str) -> str:
+    """A bare id would not read as a name in a sentence."""
+    return f"{noun} {rows.ids[row]}" if rows.names[row] == rows.ids[row] else rows.names[row]

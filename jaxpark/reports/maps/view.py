@@ -5,8 +5,11 @@ from typing import Any
 
 from jaxpark.city.comparison import MapComparison
 from jaxpark.city.results import MapResult
-from jaxpark.errors import InputError
+from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.status import Status
+from jaxpark.planning.map_objectives import OBJECTIVES
+from jaxpark.planning.map_plans import BestMapPlan, futures_of
+from jaxpark.planning.map_tariffs import BestMapTariff
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,12 +20,20 @@ class View:
     comparison: MapComparison
     before: str
     after: str
+    best: BestMapPlan | BestMapTariff | None = None
+    future: int | None = None
+    """Which of a design's futures the comparison is in."""
 
 
 def view_of(subject: Any) -> View:
     """For a solved map, a comparison, a design or a tariff."""
     if isinstance(subject, MapComparison):
         return View("compare", subject, "Before", "After")
+    if isinstance(subject, BestMapPlan):
+        return _planned(subject)
+    if isinstance(subject, BestMapTariff):
+        sides = ((one.scenario, one.equilibrium) for one in (subject.today, subject.result))
+        return View("tariff", MapComparison.of(*sides), "Present prices", "New prices", subject)
     if (
         isinstance(subject, MapResult)
         and subject.status.shape == ()
@@ -34,3 +45,19 @@ def view_of(subject: Any) -> View:
         f"A {type(subject).__name__} is not one solved map. "
         "Give what solve, compare, design or design_tariff returns for a map."
     )
+
+
+def _planned(best: BestMapPlan) -> View:
+    """The plan that can be built, against today's spaces, in the likeliest future."""
+    index = int(futures_of(best.source)[1].argmax())
+    future = index if best.source.get("design.futures") else None
+    today, planned = (
+        plan.results_by_future[index] for plan in (best.today, best.whole or best.plan)
+    )
+    if planned is None:
+        raise NoSolutionError("Not everyone can park under this plan, so it has no map.")
+    if today is None:  # Today's spaces are too few, so there is nothing to compare the plan with.
+        return dataclasses.replace(view_of(planned), best=best, future=future)
+    regime = OBJECTIVES[best.objective].regime
+    sides = ((result.scenario, regime(result)) for result in (today, planned))
+    return View("design", MapComparison.of(*sides), "Today's spaces", "The plan", best, future)

@@ -62,7 +62,7 @@
     rows.sort((a, b) => rank(a) - rank(b) || table.metres[b] - table.metres[a]);
     group.clearLayers();
     dots = rows.map((row) => {
-      const style = { stroke: table.ringed.has(row), color: INK, weight: 1.25, fillColor: colour(row) ?? "#fff", fillOpacity: 0.9 };
+      const style = { stroke: table.ringed.has(row), color: INK, weight: 1.25, fillColor: colour(row) ?? "#fff", fillOpacity: rank(row) ? 0.9 : 0.55 };
       return [row, L.circleMarker(table.points[row], { ...style, radius: radius(table, row), renderer: middle, interactive: false }).addTo(group)];
     });
     for (const button of document.querySelectorAll("#layers button")) button.setAttribute("aria-pressed", button.value === name);
