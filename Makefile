@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 LOWEST = $(VENV)/lowest
 
 # uv installs many times faster, but does not read pip's settings, such as a private index.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) || $(BIN)/pip install $(1)
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(1) $(2) || $(BIN)/pip install $(1)
 
 .PHONY: demo test test-lowest lint bench
 
@@ -39,7 +39,8 @@ $(BIN)/uv:
 	$(BIN)/pip install --quiet uv
 
 $(VENV)/.plain: pyproject.toml | $(BIN)/uv
-	$(call install,-e .)
+	$(call install,-e .,--compile-bytecode)
+	$(BIN)/python -m compileall -q jaxpark
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/uv

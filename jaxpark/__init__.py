@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "JaxparkError": "errors",
+    "configure": "cli.runtime",
     "load": "io.scenario_file",
     "save": "io.scenario_file",
     "read_inventory": "inventory.read",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from jaxpark.calibration.calibrate_map import calibrate_map as calibrate_map
     from jaxpark.calibration.place_counts import read_counts as read_counts
     from jaxpark.city.comparison import compare as compare
+    from jaxpark.cli.runtime import configure as configure
     from jaxpark.corridor import closed_forms as closed_forms
     from jaxpark.errors import JaxparkError as JaxparkError
     from jaxpark.inventory.build_map import build_map as build_map

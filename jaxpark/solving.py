@@ -1,18 +1,22 @@
 """`solve`, for either kind of scenario."""
 
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 from jaxpark.errors import InputError
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
 
 if TYPE_CHECKING:
+    from diffrax import AbstractSolver
+
     from jaxpark.city.results import MapResult
     from jaxpark.corridor.results import Result
 
 
 @overload
-def solve(scenario: Scenario, *, tolerance: float | None = None, **options: Any) -> "Result": ...
+def solve(
+    scenario: Scenario, *, tolerance: float | None = None, solver: "AbstractSolver | None" = None
+) -> "Result": ...
 
 
 @overload
@@ -20,24 +24,27 @@ def solve(scenario: MapScenario, *, tolerance: float | None = None) -> "MapResul
 
 
 def solve(
-    scenario: Scenario | MapScenario, *, tolerance: float | None = None, **options: Any
+    scenario: Scenario | MapScenario,
+    *,
+    tolerance: float | None = None,
+    solver: "AbstractSolver | None" = None,
 ) -> "Result | MapResult":
     """Find where everyone parks, in the equilibrium and at the optimum, on a corridor or a map.
 
     It works under `jit`, `vmap`, `grad`, `jvp` and `hessian`. There, results that go unused cost
     nothing, and a lane with no solution has NaN results and a `status`; otherwise that raises an
-    error. The default `tolerance` gives results good to 1e-6. For the equations and a corridor's
-    other `options`, see `jaxpark.corridor.solve.solve` and `jaxpark.city.solve.solve_map`.
+    error. The default `tolerance` gives results good to 1e-6. On a corridor, `solver` may be any
+    of Diffrax's. For the equations, see `jaxpark.corridor.solve.solve` and
+    `jaxpark.city.solve.solve_map`.
     """
-    if tolerance is not None:
-        options["tolerance"] = tolerance
+    options = {} if tolerance is None else {"tolerance": tolerance}
     # Each model is imported only if it is used: a map needs no Diffrax.
     if isinstance(scenario, MapScenario):
         from jaxpark.city.solve import solve_map
 
-        for name in options.keys() - {"tolerance"}:
-            raise InputError(f"A map's solve takes no {name}=, only tolerance=. Leave it out.")
+        if solver is not None:
+            raise InputError("A map's solve takes no solver=, only tolerance=. Leave it out.")
         return solve_map(scenario, **options)
     from jaxpark.corridor.solve import solve as solve_corridor
 
-    return solve_corridor(scenario, **options)
+    return solve_corridor(scenario, solver=solver, **options)

@@ -1,9 +1,10 @@
-"""Process-wide JAX settings, which the command line may choose and a library may not."""
+"""Process-wide JAX settings, which the command always applies, and a program if it asks."""
 
 import os
 import re
 
 import jax
+import jaxlib
 
 from jaxpark.cli import cache
 
@@ -16,11 +17,18 @@ _OPTIONS = {
     # See `jaxpark.numerics.compilation.QUICK_OPTIONS`.
     "xla_cpu_disable_new_fusion_emitters": "true",
 }
-_VECTORS = "xla_cpu_prefer_vector_width"
+_VECTORS, _VECTORS_KNOWN_TO = "xla_cpu_prefer_vector_width", (0, 10)
+"""XLA aborts the process on a flag that it does not know, and cannot be asked beforehand. So this
+one is set only up to the last jaxlib that is known to have it."""
 
 
 def configure(*, all_cores: bool = False) -> None:
-    """Apply the settings, before the first array is made. What the user has set stays."""
+    """Give this process the command's disk cache and its XLA options for a CPU.
+
+    Call it before the first array is made, since XLA reads its options only once. What you have set
+    through the environment stays. `all_cores` makes each core a JAX device, which `sweep` and
+    `frontier` share their work over.
+    """
     flags = os.environ.get("XLA_FLAGS", "")
     for name, value in _OPTIONS.items():
         flags = with_extra_option(flags, name, value)
@@ -43,7 +51,8 @@ def with_extra_option(flags: str, name: str, value: str) -> str:
 
 def with_wide_vectors(flags: str) -> str:
     """XLA's flags, plus one that lets it use 512-bit vectors on a processor that has them."""
-    if not flags.lstrip().startswith("--") or _VECTORS in flags:
+    known = tuple(map(int, jaxlib.__version__.split(".")[:2])) <= _VECTORS_KNOWN_TO
+    if not known or not flags.lstrip().startswith("--") or _VECTORS in flags:
         return flags
     return f"{flags} --{_VECTORS}=512"
 

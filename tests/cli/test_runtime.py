@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from jaxpark.cli import cache
-from jaxpark.cli.runtime import usable_cores, with_extra_option
+from jaxpark.cli.runtime import usable_cores, with_extra_option, with_wide_vectors
 
 OPTION = "xla_cpu_small_while_loop_byte_threshold"
 
@@ -92,3 +92,14 @@ def test_the_cache_folder_is_bounded_and_never_trusted_once_open(tmp_path, monke
     folder.rmdir()
     folder.touch()
     assert cache.private_folder() is None
+
+
+def test_no_flag_is_given_to_a_jaxlib_that_may_not_know_it(monkeypatch):
+    monkeypatch.setattr("jaxlib.__version__", "0.10.2")
+    assert "vector_width" in with_wide_vectors("--a=1")
+    monkeypatch.setattr("jaxlib.__version__", "7.0.0")
+    assert with_wide_vectors("--a=1") == "--a=1"
+
+
+def test_an_extra_option_that_xla_does_not_know_is_ignored(tmp_path):
+    assert probe(tmp_path, XLA_FLAGS=with_extra_option("", "xla_cpu_no_such_option", "true"))
