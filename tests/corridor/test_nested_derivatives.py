@@ -39,13 +39,13 @@ def value_and_slope(share):
 
 
 def second_difference(share, step=1e-4):
-    return (value_and_slope(share + step)[1] - value_and_slope(share - step)[1]) / (2 * step)
+    return float(value_and_slope(share + step)[1] - value_and_slope(share - step)[1]) / (2 * step)
 
 
 def test_reverse_over_reverse_in_every_lane():
-    shares = np.array([0.4, 0.7])
-    found = quickly(jax.vmap(jax.grad(jax.grad(plateau_costs))))(shares)
-    assert found == pytest.approx([second_difference(share) for share in shares], rel=1e-5)
+    shares = [0.4, 0.7]
+    found = quickly(jax.vmap(jax.grad(jax.grad(plateau_costs))))(np.array(shares))
+    assert np.array(found) == pytest.approx([second_difference(share) for share in shares], rel=1e-5)
 
 
 def test_reverse_over_forward_inside_a_loop():
@@ -59,7 +59,7 @@ def test_forward_mode_to_third_order():
     second = jax.jacfwd(jax.jacfwd(plateau_costs))
     both = quickly(lambda share: jax.jvp(second, (share,), (1.0,)))
     assert both(0.4)[0] == pytest.approx(second_difference(0.4), rel=1e-5)
-    assert both(0.4)[1] == pytest.approx((both(0.4001)[0] - both(0.3999)[0]) / 2e-4, rel=1e-4)
+    assert both(0.4)[1] == pytest.approx(float(both(0.4001)[0] - both(0.3999)[0]) / 2e-4, rel=1e-4)
 
 
 class Blend(eqx.Module):
