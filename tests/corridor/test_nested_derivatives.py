@@ -45,7 +45,9 @@ def second_difference(share, step=1e-4):
 def test_reverse_over_reverse_in_every_lane():
     shares = [0.4, 0.7]
     found = quickly(jax.vmap(jax.grad(jax.grad(plateau_costs))))(np.array(shares))
-    assert np.array(found) == pytest.approx([second_difference(share) for share in shares], rel=1e-5)
+    assert np.array(found) == pytest.approx(
+        [second_difference(share) for share in shares], rel=1e-5
+    )
 
 
 def test_reverse_over_forward_inside_a_loop():

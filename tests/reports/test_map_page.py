@@ -136,6 +136,21 @@ def test_each_sort_of_change_is_put_in_words(show):
     assert headlines["nothing"] == "The two scenarios give the same result."
 
 
+def test_a_place_that_only_the_second_map_has_is_opened(show):
+    closure = compared("close")
+    places = table_columns(closure.after.scenario.city.places)
+    elsewhere = closure.after.scenario.replace(
+        {"city.places": places | {"id": ["-", *places["id"][1:]]}}
+    )
+    opening = MapComparison.of(
+        (elsewhere, closure.after.regime), (closure.before.scenario, closure.before.regime)
+    )
+    page = show(opening)
+    assert words(page, "h1") == "Opening Old Town garage 1 would attract about 209 cars."
+    assert "WOULD START DRIVING 56" in words(page, ".cards")
+    assert "A new place has no counts" in words(page, "#assumptions")
+
+
 def test_a_solved_map_says_how_full_it_is(show):
     result, page = solved(), show(solved())
     parked = sum(float(one.parked) for one in result.equilibrium.classes.values())
