@@ -59,11 +59,11 @@ def run(args: argparse.Namespace) -> None:
         map_solve.run(args, scenario)
         return
 
-    from jaxpark.corridor.solve import solve
+    from jaxpark.corridor.solve import solve_padded
     from jaxpark.io.results import result_document
 
     with waiting("Solving"):
-        result = solve(scenario)
+        result = solve_padded(scenario)
         document = result_document(result, args.prices)
     if args.out is not None:
         from jaxpark.reports.folder import Folder

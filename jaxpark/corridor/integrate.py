@@ -109,7 +109,7 @@ def _integrate(
         limit *= USER_STEP_FACTOR
     order = solver.error_order(TERM)
 
-    last_time = jnp.where(outward, float(len(problem.pieces)), 0.0)
+    last_time = jnp.where(outward, problem.pieces.count, 0.0)
     last_time = jnp.where(problem.travellers > 0, last_time, -jnp.inf)
     last_slack = jnp.where(outward, lowest, -jnp.inf)
 

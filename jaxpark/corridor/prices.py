@@ -14,7 +14,7 @@ from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import Distances, Index, Profile, take
 from jaxpark.model.scenario import Tariff
 from jaxpark.numerics.arrays import Scalar, as_array
-from jaxpark.numerics.compilation import quick_jit
+from jaxpark.numerics.compilation import differentiable_program
 
 LEVELS = ("paper", "total_cost", "non_negative", "revenue_neutral")
 
@@ -42,7 +42,7 @@ class Price(Profile):
         return _parts(self, as_array(distance))[1]
 
     def __call__(self, x: ArrayLike) -> Distances:
-        return sum(_parts(self, as_array(x)), self.constant)
+        return _parts(self, as_array(x))[2]
 
     def parts(self, index: Index, x: Distances) -> tuple[Distances, Distances]:
         table, problem = self._table, self._table.problem
@@ -110,7 +110,7 @@ def optimal_prices(
     return Prices(**_prices(optima, unpriced_costs, level), level=level)
 
 
-@quick_jit
+@differentiable_program
 def _prices(
     optima: dict[str, OptimalParking], costs: dict[str, Scalar], level: str
 ) -> dict[str, Price]:
@@ -141,7 +141,9 @@ def _lowest(price: Price) -> Scalar:
     return values.min() - 1e-14 * (abs(values).max() + price._table.level)
 
 
-@quick_jit
-def _parts(price: Price, distance: Distances) -> tuple[Distances, Distances]:
+@differentiable_program
+def _parts(price: Price, distance: Distances) -> tuple[Distances, Distances, Distances]:
+    """The search and cruising parts, and the whole price."""
     x = jnp.clip(distance, 0.0, price._table.problem.length)
-    return price.parts(price._table.locate(x), x)
+    search, cruising = price.parts(price._table.locate(x), x)
+    return search, cruising, price.constant + search + cruising

@@ -18,7 +18,7 @@ from jaxpark.model.scenario import Scenario, Tariff
 from jaxpark.model.status import Status
 from jaxpark.model.summary import Summary
 from jaxpark.numerics.arrays import Scalar, as_array
-from jaxpark.numerics.compilation import quick_jit
+from jaxpark.numerics.compilation import differentiable_program
 
 
 class Point(NamedTuple):
@@ -129,7 +129,7 @@ class Result(Summary):
         return values
 
 
-@quick_jit
+@differentiable_program
 def _equilibrium_costs(scenario: Scenario) -> dict[str, Scalar]:
     def cost(problem: Problem) -> Scalar:
         solution = solve_class(problem)
@@ -138,7 +138,7 @@ def _equilibrium_costs(scenario: Scenario) -> dict[str, Scalar]:
     return each(cost, problems(scenario, supply.spaces(scenario), optimal=False), in_turn=True)
 
 
-@quick_jit
+@differentiable_program
 def _point(problem: Problem, level: Scalar, accuracy: Accuracy, distance: Distances) -> Point:
     inside = (distance >= 0) & (distance <= problem.length)
     x = jnp.where(inside, distance, jnp.where(distance < 0, 0.0, problem.length))

@@ -65,7 +65,7 @@ def shoot(
     The residual G(0) − N rises with the level, but is flat across empty zones and plateaus.
     """
     lowest, tolerance = problem.lowest_level(), accuracy.tolerance
-    target = RESIDUAL_TOLERANCES * tolerance
+    target, few_pieces = RESIDUAL_TOLERANCES * tolerance, problem.pieces.count <= INEXACT_PIECES
 
     def residual(state: Iterate) -> Residual:
         accurate: Array | bool = True
@@ -73,10 +73,10 @@ def shoot(
             sums = cells.integrals(problem, state.x)
             surplus, slope = sums.parked - problem.travellers, sums.response
         else:
-            inexact = INEXACT_TOLERANCES if len(problem.pieces) <= INEXACT_PIECES else ()
             used = tolerance
-            for index, loose in enumerate(inexact):
-                used = jnp.where(state.iterations == index, jnp.maximum(loose, tolerance), used)
+            for index, loose in enumerate(INEXACT_TOLERANCES):
+                cheap = (state.iterations == index) & few_pieces
+                used = jnp.where(cheap, jnp.maximum(loose, tolerance), used)
             accurate = used == tolerance
             # Under `vmap` a finished lane runs on. With no level it takes no steps.
             level = jnp.where(state.done, jnp.nan, state.x)

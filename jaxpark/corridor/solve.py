@@ -22,10 +22,11 @@ from jaxpark.corridor.problem import Problem, each, problems
 from jaxpark.corridor.results import ClassEquilibrium, ClassOptimum, Equilibrium, Optimum, Result
 from jaxpark.errors import ComputationError, InputError, NoSolutionError
 from jaxpark.model import checks, supply
+from jaxpark.model.padding import with_padded_supply
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
-from jaxpark.numerics.arrays import Scalar, as_array, concrete
-from jaxpark.numerics.compilation import quick_jit
+from jaxpark.numerics.arrays import Scalar, as_array, concrete, is_traced
+from jaxpark.numerics.compilation import differentiable_program
 from jaxpark.numerics.roots import reciprocal_or_zero
 
 
@@ -56,12 +57,24 @@ def solve(
     if not isinstance(solver, diffrax.AbstractSolver | None):
         raise InputError(f"solver = {solver!r:.60} is not a Diffrax solver. Try diffrax.Tsit5().")
     # Leaving out what `solve` does not read means that editing it never recompiles.
-    bare = scenario.bare().replace({"corridor.centre": None})
+    return _solved(scenario, scenario.bare().replace({"corridor.centre": None}), tolerance, solver)
+
+
+def solve_padded(scenario: Scenario, least_steps: int = 0) -> Result:
+    """`solve` with the supply padded, for commands and reports: all cities then share its code."""
+    scenario = prepared(scenario)
+    return _solved(scenario, with_padded_supply(scenario, least_steps), DEFAULT_TOLERANCE, None)
+
+
+def _solved(
+    scenario: Scenario, bare: Scenario, tolerance: float, solver: diffrax.AbstractSolver | None
+) -> Result:
     # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
-    roots, valid = _find_levels(jax.lax.stop_gradient(bare), as_array(tolerance), solver)
+    fixed = jax.lax.stop_gradient(bare) if is_traced(bare) else bare
+    roots, valid = _find_levels(fixed, as_array(tolerance), solver)
     tables = _describe(bare, roots, valid)
     status = concrete(tables[-1])
-    if status is not None and status != Status.OK:
+    if status is not None and int(status) != Status.OK:
         raise _failure(scenario, Status(int(status)), solver)
     return Result(*tables, scenario=scenario)
 
@@ -73,7 +86,7 @@ def prepared(scenario: Scenario) -> Scenario:
     return checks.prepared(scenario)
 
 
-@quick_jit
+@differentiable_program
 def _find_levels(
     scenario: Scenario, tolerance: Scalar, solver: diffrax.AbstractSolver | None
 ) -> tuple[list[dict[str, Root]], Bool[Array, ""]]:
@@ -84,7 +97,7 @@ def _find_levels(
     return [each(find, classes, in_turn=True) for classes in regimes], valid
 
 
-@quick_jit
+@differentiable_program
 def _describe(
     scenario: Scenario, roots: list[dict[str, Root]], valid: Bool[Array, ""]
 ) -> tuple[Equilibrium, Optimum, Scalar, Scalar, Int[Array, ""]]:

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxpark.io.results import stamped
 from jaxpark.model.scenario import Scenario
 from jaxpark.planning.comparisons import Comparison
+from jaxpark.planning.padding import known_site
 from jaxpark.planning.plans import BestPlan
-from jaxpark.planning.site import site_of
 
 Columns = dict[str, np.ndarray]
 
@@ -35,8 +34,8 @@ def plan_columns(best: BestPlan) -> Columns:
     """
     edges, area, share = (np.asarray(values) for values in best.plan.to_dict().values())
     scenario = best.scenario.replace(supply=best.source.supply)
-    site, size = jax.device_get(site_of(scenario, edges)), float(scenario.av.space_size)
-    today = np.asarray(site_of(scenario.replace(supply=scenario.standing), edges).today)
+    site, size = known_site(scenario, edges), float(scenario.av.space_size)
+    today = known_site(scenario.replace(supply=scenario.standing), edges).today
     widths, (least, most) = np.diff(edges), site.limits(scenario.get("design.hold"))
     columns = {
         "inner": edges[:-1],

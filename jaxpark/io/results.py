@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from jaxpark import __version__
 from jaxpark.corridor.results import Result
+from jaxpark.io.zones import sampled
 
 FORMAT_VERSION = 1
 """Of `result.json`, and of the `profiles.csv` beside it."""
@@ -33,18 +34,16 @@ def profile_columns(
     columns: dict[str, Any] = {"distance": distances}
     for regime in REGIMES:
         for name in CLASSES:
-            point = getattr(getattr(result, regime), name).at(distances)
+            point = sampled(getattr(getattr(result, regime), name).at, distances)
             fields = [field for field in point._fields if field != "distance"]
             columns |= {f"{regime}.{name}.{field}": getattr(point, field) for field in fields}
     prices = result.prices(level)
     for name in CLASSES:
         price = getattr(prices, name)
         columns |= {
-            f"prices.{name}.price": price(distances),
-            f"prices.{name}.search": price.search(distances),
-            f"prices.{name}.cruising": price.cruising(distances),
+            f"prices.{name}.price": sampled(price, distances),
+            f"prices.{name}.search": sampled(price.search, distances),
+            f"prices.{name}.cruising": sampled(price.cruising, distances),
             f"prices.{name}.constant": np.full_like(distances, price.constant),
         }
-    # Distances may repeat: their number is fixed by the scenario's shape, so nothing recompiles.
-    _, rows = np.unique(distances, return_index=True)
-    return {name: np.asarray(values)[rows] for name, values in columns.items()}
+    return columns

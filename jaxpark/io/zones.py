@@ -10,8 +10,10 @@ from jaxtyping import Array, Float
 
 from jaxpark.corridor.results import ClassResult
 from jaxpark.model import design_rules, supply
+from jaxpark.model.padding import with_padded_supply
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.compilation import program
 
 Edges = Float[np.ndarray, " zones+1"]
 PerZone = Float[np.ndarray, " zones"]
@@ -28,11 +30,11 @@ def sampled(function: Callable[[Any], Any], x: np.ndarray) -> Any:
 
 def supply_along(scenario: Scenario, x: np.ndarray) -> tuple[dict[str, np.ndarray], ...]:
     """The values of `supply.per_km` at rising `x`, and their totals within it."""
-    bare = scenario.bare().replace({"corridor.centre": None}, tariff={})
+    bare = with_padded_supply(scenario, least_steps=1).replace(tariff={})
     return sampled(lambda x: _supply_along(bare, x), x)
 
 
-@jax.jit
+@program
 def _supply_along(scenario: Scenario, x: Array) -> tuple[dict[str, Array], ...]:
     zones = supply.by_zone(scenario, jnp.append(0.0, x))
     here = supply.per_km(scenario, *(profile(x) for profile in supply.profiles(scenario)))

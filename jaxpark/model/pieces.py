@@ -71,6 +71,11 @@ class Pieces(eqx.Module):
         return len(self.knots) - 1
 
     @property
+    def count(self) -> Scalar | float:
+        """How many pieces start before the end. Those at the end, as from padding, are empty."""
+        return 1.0 if len(self) == 1 else jnp.sum(self.knots[:-1] < self.knots[-1], dtype=float)
+
+    @property
     def all(self) -> Int[Array, " pieces"]:
         return jnp.arange(len(self), dtype=jnp.int32)
 

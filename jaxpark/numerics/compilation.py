@@ -1,14 +1,17 @@
 """Compiling quickly. A first call is mostly XLA's time, and that is mostly spent per kernel."""
 
 import functools
-from collections.abc import Callable
-from typing import TypeVar
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
+from jaxpark.numerics import program_store
 from jaxpark.numerics.arrays import is_traced
+from jaxpark.numerics.program_store import Program
 from jaxpark.numerics.transforms import is_staging
 
 T = TypeVar("T")
@@ -16,6 +19,9 @@ T = TypeVar("T")
 QUICK_OPTIONS: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
 """XLA's older CPU code generator compiles programs of many small kernels over twice as fast, and
 they run as fast."""
+
+_MOST_LOADED = 256
+"""Of one function's programs in memory. Each new function of a user's adds one."""
 
 
 @functools.cache
@@ -28,22 +34,94 @@ def known_options() -> dict[str, str | bool]:
     return QUICK_OPTIONS
 
 
-def quick_jit(function: Callable[..., T]) -> Callable[..., T]:
-    """`eqx.filter_jit` for a function that users may call outside any `jit` of their own.
+class _Layout(NamedTuple):
+    """Some arguments, less their arrays."""
 
-    There it is compiled with `QUICK_OPTIONS`, which JAX refuses on a nested `jit`. Under a plain
-    `grad` the value comes from that same program, and the backward pass recomputes what it needs.
-    So nothing is compiled for the derivatives of results that the gradient does not use.
+    structure: jax.tree_util.PyTreeDef
+    statics: tuple[Hashable, ...]
+    """Each leaf, or None for an array."""
+
+    def filled(self, arrays: Iterable[object]) -> tuple:
+        remaining = iter(arrays)
+        return self.structure.unflatten(
+            next(remaining) if leaf is None else leaf for leaf in self.statics
+        )
+
+
+def _split(args: tuple) -> tuple[_Layout, list[Array]]:
+    leaves, structure = jax.tree.flatten(args)
+    statics = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+    arrays = [leaf for leaf, static in zip(leaves, statics, strict=True) if static is None]
+    return _Layout(structure, statics), arrays
+
+
+def program(function: Callable[..., T]) -> Callable[..., T]:
+    """`jax.jit` for a function that is called from the host. All but arrays is static.
+
+    Outside any transformation it is compiled with `QUICK_OPTIONS`, which JAX refuses on a nested
+    `jit`, and is kept in the `program_store` if that is in use.
     """
-    nested = eqx.filter_jit(function)
+
+    def flat(layout: _Layout, arrays: list[Array]) -> T:
+        return function(*layout.filled(arrays))
+
+    flat.__name__ = function.__name__
+    nested, compiling = jax.jit(flat, static_argnums=0), threading.Lock()
 
     @functools.cache
     def outermost() -> Callable[..., T]:
-        return eqx.filter_jit(function, compiler_options=known_options())  # type: ignore[call-overload]
+        return jax.jit(flat, static_argnums=0, compiler_options=known_options())
 
-    @eqx.filter_custom_jvp
-    def differentiable(*args: PyTree) -> T:
-        return (nested if is_traced(args) or is_staging() else outermost())(*args)
+    @functools.lru_cache(_MOST_LOADED)
+    def loaded(layout: _Layout, types: tuple[jax.ShapeDtypeStruct, ...]) -> Program:
+        name = f"{function.__module__}.{function.__qualname__}"
+        signature = name, layout.filled(map(repr, types))
+        return program_store.stored(signature, functools.partial(_compile, flat, layout, types))
+
+    @functools.wraps(function)
+    def call(*args: PyTree) -> T:
+        layout, arrays = _split(args)
+        if is_traced(arrays) or is_staging():
+            return nested(layout, arrays)
+        if not (program_store.in_use() and all(map(_placed_by_default, arrays))):
+            return outermost()(layout, arrays)
+        with compiling:
+            compiled, results = loaded(layout, tuple(map(_type, arrays)))
+        return results.unflatten(compiled(arrays))
+
+    return call
+
+
+def _type(array: Array) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(array.shape, array.dtype)
+
+
+def _placed_by_default(array: Array) -> bool:
+    return not getattr(array, "committed", False)
+
+
+def _compile(
+    flat: Callable[..., PyTree], layout: _Layout, types: Iterable[jax.ShapeDtypeStruct], suffix: str
+) -> Program:
+    structures = []
+
+    def listed(arrays: list[Array]) -> list[Array]:
+        leaves, structure = jax.tree.flatten(flat(layout, arrays))
+        structures.append(structure)
+        return leaves
+
+    listed.__name__ = flat.__name__ + suffix
+    return Program(jax.jit(listed).lower(list(types)).compile(known_options()), *structures)
+
+
+def differentiable_program(function: Callable[..., T]) -> Callable[..., T]:
+    """A `program` that users may differentiate outside any `jit` of their own.
+
+    Under a plain `grad` the value comes from that same program, and the backward pass recomputes
+    what it needs. So nothing is compiled for the derivatives of results that are not used.
+    """
+    compiled = program(function)
+    differentiable = eqx.filter_custom_jvp(compiled)
 
     @differentiable.def_jvp
     def rule(primals: tuple, tangents: tuple) -> tuple[T, T]:
@@ -52,10 +130,10 @@ def quick_jit(function: Callable[..., T]) -> Callable[..., T]:
     @eqx.filter_jit
     @eqx.filter_checkpoint
     def recomputed(primals: tuple, tangents: tuple) -> T:
-        return eqx.filter_jvp(nested, primals, tangents)[1]
+        return eqx.filter_jvp(compiled, primals, tangents)[1]
 
     @functools.wraps(function)
     def call(*args: PyTree) -> T:
-        return nested(*args) if is_staging() else differentiable(*args)
+        return (differentiable if is_traced(args) and not is_staging() else compiled)(*args)
 
     return call

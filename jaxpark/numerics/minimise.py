@@ -1,7 +1,6 @@
 """Minimise a problem from several starts, on the host or under a JAX transformation."""
 
 import dataclasses
-import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -13,7 +12,7 @@ import optax
 from jaxpark.errors import InputError
 from jaxpark.numerics import descent
 from jaxpark.numerics.arrays import is_traced
-from jaxpark.numerics.compilation import known_options
+from jaxpark.numerics.compilation import program
 from jaxpark.numerics.descent import Optimiser, Run
 from jaxpark.numerics.problem import Problem, Solution, Start
 
@@ -23,13 +22,9 @@ Restart = Callable[[Solution], Start]
 FIRST_BURST, BURST_SECONDS = 8, 0.2
 """Compiled code cannot be interrupted, so the host runs it for a few steps at a time."""
 
-_no_solution = jax.jit(descent.no_solution)
-_begin = jax.jit(descent.begin, static_argnums=1)
-
-
-@functools.cache
-def _compiled_advance() -> Callable[..., Run]:
-    return jax.jit(descent.advance, static_argnums=1, compiler_options=known_options())
+_no_solution = program(descent.no_solution)
+_begin = program(descent.begin)
+_advance = program(descent.advance)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,9 +61,8 @@ def minimise(
         for start in starts:
             if solution.proven:
                 break
-            run = _begin(
-                problem, options.optimiser, solution, _arrays(start(solution)), options.max_steps
-            )
+            point, most = _arrays(start(solution)), np.int64(options.max_steps)
+            run = _begin(problem, options.optimiser, solution, point, most)
             for latest in _bursts(problem, options.optimiser, run):
                 steps, solution = int(latest.steps - solution.steps), latest
                 if options.progress and solution.best.value < np.inf:
@@ -103,7 +97,7 @@ def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Soluti
     steps, steps_left = FIRST_BURST, 1
     while steps_left:
         started = time.perf_counter()
-        run = _compiled_advance()(problem, optimiser, run, steps)
+        run = _advance(problem, optimiser, run, np.int64(steps))
         solution, steps_left = jax.tree.map(np.asarray, (run.solution, run.steps_left))
         yield solution
         steps = max(int(steps * BURST_SECONDS / (time.perf_counter() - started)), 1)

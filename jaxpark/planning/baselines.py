@@ -5,14 +5,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxpark.corridor.solve import solve
+from jaxpark.corridor.solve import solve_padded
 from jaxpark.errors import NoSolutionError
 from jaxpark.model import supply
 from jaxpark.model.appraisal import Worth
 from jaxpark.model.design_rules import places, sampled
-from jaxpark.model.profiles import Constant, Steps, as_profile
 from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.cases import Weights, cases_of
 from jaxpark.planning.outcome import Plan
 
@@ -58,12 +56,12 @@ def appraise(source: Scenario, plans: list[Plan], optimal: bool) -> Worth | None
 
 def _change(case: Scenario, standing: Supply, plan: Plan, optimal: bool) -> _Change:
     regime = "optimum" if optimal else "equilibrium"
-    after = solve(case.bare().replace(supply=plan.supply))
-    kept = case.bare().replace(supply=like_plan(standing, plan))
+    after = solve_padded(case.bare().replace(supply=plan.supply))
+    kept = case.bare().replace(supply=standing)
     if lacks_av_spaces(kept):  # AVs then cannot park themselves, so they are parked as HVs are.
         kept = kept.replace({"demand.av_penetration": 0.0})
     try:
-        before = solve(kept)
+        before = solve_padded(kept, len(plan.area))
         cost, social = before.infrastructure_cost, float(getattr(before, regime).social_cost)
     except NoSolutionError:
         cost, social = _infrastructure_cost(kept), np.nan
@@ -77,22 +75,3 @@ def lacks_av_spaces(scenario: Scenario) -> bool:
     share, length = scenario.supply.av_share, float(scenario.corridor.length)
     x = np.union1d(np.linspace(0.0, length, _PROBES), places(share).clip(0.0, length))
     return not sampled(share, x).any()
-
-
-def like_plan(given: Supply, plan: Plan) -> Supply:
-    """The supply, cut into as many steps as the plan has if that changes nothing.
-
-    The solver that was compiled for the plan then serves for it too.
-    """
-    profiles, length = (given.area, given.av_share), plan.edges[-1]
-    if not all(isinstance(as_profile(one), Constant | Steps) for one in profiles):
-        return given
-    steps = [places(one)[1:-1] for one in profiles]
-    edges = np.unique(np.concatenate([[0.0, length], *steps]).clip(0.0, length))
-    if (missing := len(plan.edges) - len(edges)) < 0:
-        return given
-    widest = int(np.argmax(np.diff(edges)))
-    cuts = np.linspace(edges[widest], edges[widest + 1], missing + 2)[1:-1]
-    edges = np.insert(edges, widest + 1, cuts)
-    middles = (edges[1:] + edges[:-1]) / 2
-    return Supply(*(Steps(as_array(edges), as_array(sampled(one, middles))) for one in profiles))

@@ -10,9 +10,11 @@ import numpy as np
 
 from jaxpark.errors import NoSolutionError
 from jaxpark.model.display import html_table
+from jaxpark.model.padding import with_padded_supply
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.compilation import program
 from jaxpark.planning.cases import Weights, cases_of
 from jaxpark.planning.outcome import Outcome, Plan
 from jaxpark.planning.planner import Planner
@@ -103,10 +105,13 @@ def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comp
         return alternative(other.value, other.stages[-1].plan) if other else alternative(None)
 
     def overall(costs: Sequence[float | None]) -> float | None:
-        finite = None not in map(_finite, costs)
-        return float(Weights.of(source)(np.array(costs))) if finite else None  # type: ignore[arg-type]
+        if None in map(_finite, costs):
+            return None
+        if not (table.futures or table.stages):
+            return costs[0]
+        return float(Weights.of(source)(np.array(costs)))  # type: ignore[arg-type]
 
-    restricted = table.zones is not None or table.hold is not None or table.smoothness > 0
+    restricted = table.zones is not None or table.hold is not None or float(table.smoothness) > 0
     free = variant(_FREE) if restricted else None
     average, alone = None, None
     futures: tuple[FutureOutcome, ...] = ()
@@ -158,11 +163,13 @@ def _attempt(planner: Planner, scenario: Scenario, **options: Any) -> Outcome | 
 
 def _costs(planner: Planner, scenario: Scenario, supply: Supply) -> list[float]:
     """What `supply` costs in each case; infinite where not everyone can park."""
-    cases = (case.replace(supply=supply, design=None) for case in cases_of(scenario))
+    cases = [case.replace(supply=supply, design=None) for case in cases_of(scenario)]
+    if planner.objective.takes_empty_cells:
+        cases = [with_padded_supply(case).replace(appraisal=case.appraisal) for case in cases]
     return [float(_cost(planner.objective, case)) for case in cases]
 
 
-@jax.jit
+@program
 def _cost(objective: Objective, scenario: Scenario) -> Scalar:
     return objective.of_supply(scenario)
 

@@ -11,6 +11,7 @@ from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
 from jaxpark.model.supply import budget_base
 from jaxpark.numerics.batching import Grouped
+from jaxpark.numerics.compilation import program
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.cases import Weights, cases_of
 from jaxpark.planning.land import Land, Uses
@@ -37,9 +38,9 @@ class Discretised(NamedTuple):
     """The part of each budget that is the cost of what stands, if it was given as new money."""
 
 
-@jax.jit
+@program
 def discretise(
-    scenario: Scenario, objective: Objective, grid: Grid, standing: Areas | None = None
+    scenario: Scenario, objective: Objective, grid: Grid, standing: Areas | None
 ) -> Discretised:
     """The scenario's design problem. The `standing` areas must be kept."""
     table, edges, cases = scenario.get("design"), grid.edges(scenario), cases_of(scenario)
@@ -93,7 +94,7 @@ def plain_plan(requirements: Requirements, edges: Array) -> Uses:
     return requirements.nearest_plan(*_central_plan(requirements, edges))
 
 
-@jax.jit
+@program
 def _central_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
     needs, land = requirements.needs[:, :, None], requirements.land
     capacity = jnp.diff(edges) * reciprocal_or_zero(needs)

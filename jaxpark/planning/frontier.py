@@ -131,7 +131,7 @@ def default_budgets(scenario: Scenario) -> np.ndarray:
     scenario = _with_budget(scenario)
     base, scenario = float(budget_base(scenario)), scenario.replace({"design.budget_basis": None})
     objective = objective_of(scenario.get("design.objective"))
-    problem = discretise(scenario, objective, grid_of(scenario)).problem
+    problem = discretise(scenario, objective, grid_of(scenario), None).problem
     ample = 2 * cost_of_all_land(problem.requirements) or 1.0
     most = frontier(scenario, np.array([ample])).infrastructure_costs[0]
     least = max(least_budget(problem.requirements, problem.edges) - base, 0.0)

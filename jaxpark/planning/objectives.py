@@ -64,6 +64,8 @@ def objective_of(objective: str | UserObjective) -> Objective:
 class SumOverClasses(Objective):
     """A cost that is the sum of one part for each class, in one regime."""
 
+    takes_empty_cells = True
+
     def part(self, problem: Problem, level: Scalar, sums: Totals) -> Scalar:
         """One class's part."""
         return social_cost(problem, level, sums)

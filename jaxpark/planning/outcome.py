@@ -14,6 +14,7 @@ from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Supply
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar, as_array, is_traced
+from jaxpark.numerics.compilation import program
 from jaxpark.numerics.problem import Multipliers, Solution
 from jaxpark.planning.discretise import Discretised
 from jaxpark.planning.problem import DesignProblem
@@ -93,7 +94,7 @@ class Outcome(NamedTuple):
     status: Reported
 
 
-@jax.jit
+@program
 def outcome_of(ready: Discretised, found: Solution, status: Int[Array, ""]) -> Outcome:
     """The best iterate, less the areas that nobody uses."""
     problem, land, state = ready.problem, ready.problem.land, found.best.state

@@ -9,6 +9,7 @@ from jaxtyping import Array, Int
 
 from jaxpark.errors import ComputationError
 from jaxpark.model import checks
+from jaxpark.model.padding import can_pad
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
 from jaxpark.numerics import envelope
@@ -20,6 +21,7 @@ from jaxpark.planning.cases import cases_of
 from jaxpark.planning.discretise import discretise, plain_plan
 from jaxpark.planning.land import Uses
 from jaxpark.planning.outcome import Outcome, outcome_of
+from jaxpark.planning.padding import Padded
 from jaxpark.planning.problem import Objective
 from jaxpark.planning.refusals import refusal
 from jaxpark.planning.site import Areas, Grid, grid_of
@@ -39,6 +41,13 @@ class Planner:
     ) -> Outcome:
         """Concrete values give Python numbers or an error; traced ones, arrays and a status."""
         grid = grid_of(scenario) if grid is None else grid
+        if not (self.objective.takes_empty_cells and can_pad(scenario)):
+            return self._plan(scenario, grid, standing)
+        padded = Padded.of(scenario, grid)
+        standing = None if standing is None else padded.widened(np.asarray(standing))
+        return padded.cropped(self._plan(padded.scenario, padded.grid, standing))
+
+    def _plan(self, scenario: Scenario, grid: Grid, standing: Areas | None) -> Outcome:
         fixed = jax.lax.stop_gradient(scenario) if is_traced(scenario) else scenario
         ready = discretise(fixed, self.objective, grid, standing)
         plain, status = plain_plan(ready.problem.requirements, ready.problem.edges), ready.status
@@ -91,5 +100,5 @@ def _status(scenario: Scenario, status: Int[Array, ""], plain: Uses) -> Int[Arra
 @jax.jit
 def _lagrangian(scenario: Scenario, held: tuple[Objective, Grid, Multipliers, Scalar]) -> Scalar:
     objective, grid, multipliers, unpenalised = held
-    problem = discretise(scenario, objective, grid).problem
+    problem = discretise(scenario, objective, grid, None).problem
     return unpenalised * envelope.lagrangian(problem, multipliers)

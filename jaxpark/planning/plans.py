@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxpark.corridor.results import Result
-from jaxpark.corridor.solve import solve
+from jaxpark.corridor.solve import solve_padded
 from jaxpark.errors import InputError
 from jaxpark.model.appraisal import Worth
 from jaxpark.model.display import html_values
@@ -113,7 +113,7 @@ class BestPlan(eqx.Module):
     @property
     def result(self) -> Result:
         """`solve` of `scenario`."""
-        return solve(self.scenario)
+        return solve_padded(self.scenario)
 
     def compare(self) -> Comparison:
         """The plan beside the scenario's own supply and simpler plans, which this designs."""

@@ -56,6 +56,8 @@ class Objective(eqx.Module):
     """Whether it is convex in the areas. The loop then proves its own bound."""
     cars_times_level: ClassVar[bool] = False
     """Whether it is Σ cars·level and a constant. That saves differentiating the levels too."""
+    takes_empty_cells: ClassVar[bool] = False
+    """Whether a cell may have no width. If so, cells are padded to a few sizes."""
 
     @abc.abstractmethod
     def __call__(

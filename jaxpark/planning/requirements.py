@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxpark.numerics.compilation import program
 from jaxpark.numerics.constraints import OVERSPEND, Constraints
 from jaxpark.planning.land import Land, Uses
 from jaxpark.planning.site import Areas
@@ -45,7 +46,7 @@ class Requirements(eqx.Module):
         rows = self.land.per_use(own * per_area[:, None, None])
         return rows.reshape(-1, *rows.shape[2:])
 
-    @jax.jit
+    @program
     def nearest_plan(self, x: Uses, parked: Float[Array, "tries cases 2 cells"]) -> Uses:
         """The plan nearest to `x` under the first of `parked` that allows any; NaN if none does."""
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxpark.corridor.bounds import Bound, parked, total_cost_bound
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar, is_traced
+from jaxpark.numerics.compilation import program
 from jaxpark.numerics.minimise import Options, Restart
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.planning.land import Uses
@@ -74,7 +75,7 @@ def from_trade_offs(problem: DesignProblem) -> list[Restart]:
     return [restart] * len(TRADE_OFFS)
 
 
-@jax.jit
+@program
 def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array]:
     def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
         alone = problem.requirements.alone(case)
@@ -89,7 +90,7 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array
     return problem.weights(bounds.value), _parked(problem, bounds.levels * (1 + raised[:, None]))
 
 
-@jax.jit
+@program
 def _traded_levels(problem: DesignProblem, found: Solution) -> Array:
     trade = _in_turn(TRADE_OFFS, found)
     factors = jnp.exp(trade * np.array([1.0, -1.0]) + abs(trade) * RAISES[:, None])

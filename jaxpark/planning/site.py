@@ -16,6 +16,7 @@ from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import concrete
+from jaxpark.numerics.compilation import program
 
 PerCell = Float[Array, "*cases cells"]
 Areas = Float[Array, "*cases 2 cells"]
@@ -43,6 +44,14 @@ class Grid(eqx.Module):
         if self.fractions is None:
             return zone_edges(scenario.get("design.zones"), length)
         return self.fractions * length
+
+    def known_edges(self, scenario: Scenario) -> Float[np.ndarray, " cells+1"]:
+        """The same by NumPy, which compiles nothing."""
+        length = float(scenario.corridor.length)
+        if self.fractions is not None:
+            return self.fractions * length
+        inner = np.asarray(scenario.get("design.zones"))[1:-1]
+        return np.concatenate([[0.0], np.minimum(inner, length), [length]])
 
 
 def grid_of(scenario: Scenario) -> Grid:
@@ -115,7 +124,7 @@ class Site(NamedTuple):
         return conflicting(self.min_area, area) | conflicting(area, self.max_area)
 
 
-@jax.jit
+@program
 def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
     """The strictest limits in each cell, and the means of everything else."""
     widths, totals = jnp.diff(edges), supply.by_zone(scenario, edges)

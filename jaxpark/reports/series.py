@@ -5,7 +5,10 @@ from jaxtyping import Float
 
 from jaxpark.corridor.results import Result
 from jaxpark.errors import InputError
-from jaxpark.model.profiles import as_profile
+from jaxpark.io.zones import sampled
+from jaxpark.model.design_rules import places
+from jaxpark.model.profiles import Linear, Profile, Steps
+from jaxpark.numerics.arrays import Scalar
 
 Column = Float[np.ndarray, " rows"]
 Columns = dict[str, np.ndarray]
@@ -21,7 +24,7 @@ def span(result: Result, regime: str, vehicle: str) -> float:
     for value, choices in ((regime, REGIMES), (vehicle, CLASSES)):
         if value not in choices:
             raise InputError(f"{value!r} cannot be plotted. Use {' or '.join(map(repr, choices))}.")
-    if np.ndim(result.status) or result.status != 0:
+    if np.ndim(result.status) or int(result.status) != 0:
         raise InputError("Only one solved result can be plotted. Solve that scenario on its own.")
     return float(getattr(getattr(result, regime), vehicle).span)
 
@@ -34,36 +37,35 @@ def reach(result: Result, *spans: float) -> float:
 
 
 def distances(result: Result) -> Column:
-    """Points along the corridor. Their number depends on the scenario's shape alone."""
+    """Distinct points along the corridor, in order."""
     scenario = result.scenario
     length = float(scenario.corridor.length)
     keys = ("supply.area", "supply.av_share", "tariff.hv", "tariff.av")
-    profiles = [as_profile(scenario.get(key)) for key in keys]
-    breaks = [cuts(scenario.corridor.length) for p in profiles for cuts in (p.breaks, p.panels)]
+    breaks = [_cuts(scenario.get(key), scenario.corridor.length) for key in keys]
     spans = np.array([span(result, regime, name) for regime in REGIMES for name in CLASSES])
     jumps = np.outer(np.concatenate([*breaks, spans]), [1 - 1e-9, 1 + 1e-9])
     # Occupancy climbs within γ/λ of a span, which may be a tiny part of it.
     shape = np.concatenate([np.linspace(0, MARGIN, 100), 1 - np.geomspace(1e-5, 0.1, 30)])
     points = [np.linspace(0, length, 150), jumps.ravel(), np.outer(spans, shape).ravel()]
-    return np.sort(np.clip(np.concatenate(points), 0, length))
+    return np.unique(np.clip(np.concatenate(points), 0, length))
+
+
+def _cuts(profile: Profile | Scalar, length: Scalar) -> Column:
+    """Where a profile steps or bends. The usual ones take NumPy alone, and so compile nothing."""
+    if isinstance(profile, Steps | Linear) or not isinstance(profile, Profile):
+        return places(profile)
+    return np.concatenate([profile.breaks(length), profile.panels(length)])
 
 
 def by_distance(result: Result, regime: str, vehicle: str, *fields: str) -> Columns:
     """The `distance` column, and the named fields of one class's `at`."""
     x = distances(result)
-    point = getattr(getattr(result, regime), vehicle).at(x)
-    columns = {"distance": x} | {field: np.asarray(getattr(point, field)) for field in fields}
-    return _distinct(columns)
+    point = sampled(getattr(getattr(result, regime), vehicle).at, x)
+    return {"distance": x} | {field: getattr(point, field) for field in fields}
 
 
 def prices(result: Result, vehicle: str, level: str) -> Columns:
     """One class's optimal price, with its search and cruising parts, by distance."""
-    x = distances(result)
-    price = getattr(result.prices(level), vehicle)
-    parts = {"price": price(x), "search": price.search(x), "cruising": price.cruising(x)}
-    return _distinct({"distance": x} | {name: np.asarray(part) for name, part in parts.items()})
-
-
-def _distinct(columns: Columns) -> Columns:
-    _, rows = np.unique(columns["distance"], return_index=True)
-    return {name: values[rows] for name, values in columns.items()}
+    x, price = distances(result), getattr(result.prices(level), vehicle)
+    parts = {"price": price, "search": price.search, "cruising": price.cruising}
+    return {"distance": x} | {name: sampled(part, x) for name, part in parts.items()}

@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning, require
-from jaxpark.sweeps.fingerprint import fingerprint
+from jaxpark.fingerprint import fingerprint
 
 _CONNECT_SECONDS = 10
 _AHEAD = 3

@@ -5,8 +5,8 @@ from typing import Any
 
 from jaxpark import __version__
 from jaxpark.errors import InputError
+from jaxpark.fingerprint import fingerprint
 from jaxpark.io.scenario_file import dumps
-from jaxpark.sweeps.fingerprint import fingerprint
 from jaxpark.sweeps.job import Job
 
 FORMAT_VERSION = 1

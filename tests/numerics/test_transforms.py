@@ -26,8 +26,8 @@ def test_staging_is_noticed_even_with_no_traced_argument():
     assert seen == [True, False]
 
 
-def test_quick_jit_works_under_every_transformation():
-    cube = compilation.quick_jit(lambda x, name: {name: x**3, "whole": x.astype(int)})
+def test_a_program_works_under_every_transformation():
+    cube = compilation.differentiable_program(lambda x, name: {name: x**3, "whole": x.astype(int)})
 
     def f(x):
         return cube(x, "cube")["cube"]

@@ -8,9 +8,9 @@ import distributed
 import pytest
 
 from jaxpark.errors import InputError
+from jaxpark.fingerprint import fingerprint
 from jaxpark.sweeps import cluster
 from jaxpark.sweeps.checkpoint import Checkpoint
-from jaxpark.sweeps.fingerprint import fingerprint
 
 WITHOUT_JAXPARK = (
     "import sys; sys.modules['jaxpark'] = None; from dask.__main__ import main; main()"

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxpark.corridor.results import Equilibrium, Optimum, Result
-from jaxpark.corridor.solve import solve
+from jaxpark.corridor.solve import solve_padded
 from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
-from jaxpark.model.profiles import as_profile
+from jaxpark.model.profiles import Profile
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.baselines import like_plan
 from jaxpark.planning.objectives import OBJECTIVES
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
@@ -53,10 +52,10 @@ class Views:
             label = "The scenario's prices" if _charges(scenario) else "No prices"
             before = View(label, scenario, result.equilibrium)
             return cls(before, View("Ideal prices", scenario, result.optimum), result, before)
-        source = scenario.replace(supply=like_plan(best.source.supply, best.plan))
+        source = scenario.replace(supply=best.source.supply)
         baseline, failed = None, False
         try:
-            baseline = solve(source)
+            baseline = solve_padded(source, len(best.plan.area))
         except (NoSolutionError, ComputationError) as error:
             failed = isinstance(error, ComputationError)
         optimal = best.objective in OBJECTIVES and OBJECTIVES[best.objective].optimal
@@ -66,8 +65,7 @@ class Views:
             "Today" if stands else "Baseline", source, getattr(baseline, regime, None)
         )
         if best.source.today and not stands:
-            today = like_plan(best.source.today, best.plan)
-            start = View("Today", scenario.replace(supply=today), None)
+            start = View("Today", scenario.replace(supply=best.source.today), None)
         after = View("The plan", scenario, getattr(result, regime))
         return cls(before, after, result, start, baseline, failed)
 
@@ -129,4 +127,6 @@ class Views:
 
 def _charges(scenario: Scenario) -> bool:
     tariffs = vars(scenario.tariff).values()
-    return any(np.any(as_profile(one).extremes(scenario.corridor.length)) for one in tariffs)
+    length = scenario.corridor.length
+    extremes = (one.extremes(length) if isinstance(one, Profile) else one for one in tariffs)
+    return any(np.asarray(values).any() for values in extremes)

@@ -10,7 +10,7 @@ from jaxpark import __version__
 @functools.cache
 def fingerprint() -> str:
     """The version, and a hash of the package's source whatever its line ends."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package, digest = Path(__file__).parent, hashlib.sha256()
     files = {file.relative_to(package).as_posix(): file for file in package.rglob("[!.]*.py")}
     for name in sorted(files):
         digest.update(name.encode() + b"\0" + files[name].read_bytes().replace(b"\r\n", b"\n"))

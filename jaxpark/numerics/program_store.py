@@ -1,0 +1,135 @@
+"""Compiled programs on disk, so that a later process neither traces nor compiles them.
+
+JAX's own cache is keyed on the traced program, so it saves only the compiling. Here the key is
+jaxpark's source, the libraries' versions, the machine, and the shapes of the arguments. That
+determines the program only if no other code is traced, so arguments that hold a user's function or
+class are never stored.
+"""
+
+import contextlib
+import functools
+import hashlib
+import io
+import os
+import pickle
+import platform
+import secrets
+import tempfile
+import types
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+from jaxtyping import PyTree
+
+from jaxpark.fingerprint import fingerprint
+
+SUFFIX = "-program"
+
+_LIBRARIES = ("jax", "jaxlib", "equinox", "diffrax", "optax", "optimistix", "numpy")
+_COVERED = ("jaxpark", "builtins", *_LIBRARIES)
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_device",
+    "jax_default_matmul_precision",
+    "jax_disable_most_optimizations",
+    "jax_numpy_dtype_promotion",
+    "jax_numpy_rank_promotion",
+)
+"""Those of JAX's that change how a function is traced or compiled."""
+
+_DEBUGGING = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs")
+"""With any of these on, JAX must see the function itself."""
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+folder: Path | None = None
+"""Where programs are kept, if anywhere. What is found there is run, so it must be private."""
+
+
+class Program(NamedTuple):
+    """Compiled code from a list of arrays to a list of arrays, and the structure of its results."""
+
+    compiled: jax.stages.Compiled
+    results: jax.tree_util.PyTreeDef
+
+
+def in_use() -> bool:
+    """Whether programs are being stored. Turning off JAX's cache turns this off too."""
+    return (
+        folder is not None
+        and jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
+        and not any(getattr(jax.config, name) for name in _DEBUGGING)
+    )
+
+
+def stored(signature: PyTree, compile: Callable[[str], Program]) -> Program:
+    """The program with this signature: from the disk, or from `compile(suffix of its name)`."""
+    if (path := _path(signature)) is None:
+        return compile("")
+    with contextlib.suppress(Exception):  # Whatever is wrong with an entry, it costs only time.
+        return _read(path)
+    # XLA cannot save again what it loaded from JAX's cache. Under a new name it is not found there.
+    program = compile(unique := f"_{secrets.token_hex(8)}")
+    with contextlib.suppress(Exception):  # A full disk, or a device whose code cannot be saved.
+        for copy in path.parent.glob(f"*{unique}-*"):
+            copy.unlink()
+        _write(path, program)
+    return program
+
+
+class _OwnCodeOnly(pickle.Pickler):
+    """Refuses any class or function that the key does not cover."""
+
+    def reducer_override(self, value: object) -> object:
+        is_code = isinstance(value, type | types.FunctionType)
+        if is_code and value.__module__.partition(".")[0] not in _COVERED:
+            raise pickle.PicklingError(value)
+        return NotImplemented
+
+
+def _path(signature: PyTree) -> Path | None:
+    pickler = _OwnCodeOnly(key := io.BytesIO())
+    pickler.fast = True  # So that the bytes depend on values alone, not on which are one object.
+    try:
+        pickler.dump(signature)
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError):
+        return None
+    settings = [*map(jax.config.values.get, _SETTINGS)]
+    key.write(repr((_installation(), settings)).encode())
+    return folder and folder / (hashlib.sha256(key.getvalue()).hexdigest() + SUFFIX)
+
+
+@functools.cache
+def _installation() -> str:
+    """The code and the machine. A home folder may be shared by unlike processors."""
+    device = jax.local_devices()[0]
+    code = fingerprint(), platform.python_version(), *map(version, _LIBRARIES)
+    processor = platform.machine(), np.show_config(mode="dicts").get("SIMD Extensions")
+    target = device.device_kind, device.client.platform_version, os.environ.get("XLA_FLAGS")
+    return repr((code, processor, target))
+
+
+def _read(path: Path) -> Program:
+    entry = path.read_bytes()
+    checksum, payload = entry[:_CHECKSUM_BYTES], entry[_CHECKSUM_BYTES:]
+    if hashlib.sha256(payload).digest() != checksum:
+        raise pickle.UnpicklingError(f"{path} is damaged.")
+    code, results = pickle.loads(payload)
+    compiled = serialize_executable.deserialize_and_load(
+        *code, execution_devices=jax.local_devices()[:1]
+    )
+    return Program(compiled, jax.tree.structure(results))
+
+
+def _write(path: Path, program: Program) -> None:
+    results = program.results.unflatten([0] * program.results.num_leaves)
+    payload = pickle.dumps((serialize_executable.serialize(program.compiled), results))
+    with tempfile.TemporaryDirectory(dir=path.parent) as drafts:
+        draft = Path(drafts, path.name)
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(path)
