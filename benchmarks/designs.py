@@ -86,7 +86,7 @@ def run_design(quick: bool) -> list[Row]:
     best = optima(tables, budgets)
     work = f"design-tight at {tables['design']['cells']:,} cells to 0.01%"
     note = "jaxpark also proves a lower bound. IPOPT does not, and may start on fewer cells."
-    return [race(work, time_design(tables, best), time_ipopt(tables, budgets, best), 3, 10, note)]
+    return [race(work, time_design(tables, best), time_ipopt(tables, budgets, best), note)]
 
 
 def run_frontier(quick: bool) -> list[Row]:
@@ -100,7 +100,7 @@ def run_frontier(quick: bool) -> list[Row]:
     ours = tuned("jaxpark", lambda: call, functools.partial(proven_error, best), ERROR)
     work = f"{len(budgets)} designs at 100 cells to 0.01% (a frontier)"
     note = f"Budgets from 3 to {budgets[-1] / 1e6:.2g} million. IPOPT is warm-started."
-    return [race(work, ours, time_ipopt(tables, budgets, best), 2, 10, note)]
+    return [race(work, ours, time_ipopt(tables, budgets, best), note)]
 
 
 def time_unpriced(cells: int) -> Side:
@@ -119,4 +119,4 @@ def time_unpriced(cells: int) -> Side:
 def run_unpriced(quick: bool) -> list[Row]:
     small, large = map(time_unpriced, (10, 100) if quick else (100, 1000))
     work = f"An unpriced_cost design: time from {small.name} to {large.name}"
-    return [Row(work, [large, small], large.warm / small.warm, False, 12)]
+    return [Row(work, [large, small], large.warm / small.warm, False)]

@@ -115,7 +115,7 @@ def run(quick: bool) -> list[Row]:
     cases, right, ours = _ours(quick)
     compiled = time_numba(cases, right)
     compiled.first = compiling
-    return [race(f"{len(right):,} equilibria, sigmoid θ(x), error 1e-6", ours, compiled, 1, 2)]
+    return [race(f"{len(right):,} equilibria, sigmoid θ(x), error 1e-6", ours, compiled)]
 
 
 def run_on_one_thread(quick: bool) -> list[Row]:
@@ -125,4 +125,4 @@ def run_on_one_thread(quick: bool) -> list[Row]:
     (cases, right, ours), subsample = _ours(quick), 2 if quick else 64
     work = f"{len(right):,} equilibria, one thread each"
     note = f"SciPy is tuned and timed on the first {subsample} cases, and scaled to {len(right):,}."
-    return [race(work, ours, time_scipy(cases, right, subsample), 1000, 3000, note)]
+    return [race(work, ours, time_scipy(cases, right, subsample), note)]

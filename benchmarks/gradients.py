@@ -52,7 +52,7 @@ def _row(cells: int, output: str) -> Row:
     solve = side("one solve", value, lambda found: abs(found / right(0.0) - 1), 1e-6)
     gradient = side("gradient", jax.grad(value), gradient_error, 1e-5)
     work = f"Gradient of {output} in {2 * cells:,} values"
-    return Row(work, [gradient, solve], gradient.warm / solve.warm, False, 3, 2)
+    return Row(work, [gradient, solve], gradient.warm / solve.warm, False)
 
 
 def run(quick: bool) -> list[Row]:

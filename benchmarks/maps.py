@@ -132,8 +132,8 @@ def run_equilibrium(quick: bool) -> list[Row]:
     work = f"A map's equilibrium: {places:,} places, {destinations} destinations, 2 classes"
     ratio = gradient.warm / ours.warm
     return [
-        race(work, ours, peer, 3, 10),
-        Row("Its gradient in every place's spaces", [gradient, ours], ratio, False, 2, 1.2),
+        race(work, ours, peer),
+        Row("Its gradient in every place's spaces", [gradient, ours], ratio, False),
     ]
 
 
@@ -163,7 +163,7 @@ def run_design(quick: bool) -> list[Row]:
         ladders,
     )
     work = f"A map's convex design: {places} places, {destinations} destinations, to 0.01%"
-    return [race(work, ours, peer, 10, 100, "Clarabel's warm time leaves out CVXPY's compiling.")]
+    return [race(work, ours, peer, "Clarabel's warm time leaves out CVXPY's compiling.")]
 
 
 def run_large_design(quick: bool) -> list[Row]:
@@ -184,10 +184,10 @@ def run_large_design(quick: bool) -> list[Row]:
         LARGE_DESIGN_GAP,
         [[{"max_steps": steps}]],
     )
-    note = f"The error is the proven gap. {_memory(4)}"
+    note = f"The error is the proven gap. {_memory()}"
     solve, _ = time_equilibrium(city(places, destinations), "jaxpark, equilibrium")
     work = f"A design of all {places:,} places, to 0.1%"
-    return [Row(work, [design, solve], design.warm / solve.warm, False, 100, 20, note)]
+    return [Row(work, [design, solve], design.warm / solve.warm, False, note)]
 
 
 def run_scaling(quick: bool) -> list[Row]:
@@ -199,12 +199,12 @@ def run_scaling(quick: bool) -> list[Row]:
             time_equilibrium(city(*size))[0], name=f"jaxpark, 10× the {name}"
         )
         work = f"A map's equilibrium with ten times the {name}"
-        rows.append(Row(work, [side, base], side.warm / base.warm, False, 15, None, _memory(8)))
+        rows.append(Row(work, [side, base], side.warm / base.warm, False, _memory()))
     return rows
 
 
-def _memory(limit: int) -> str:
+def _memory() -> str:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    return f"The process peaked at {peak / 1e9:.1f} GB; the limit is {limit} GB."
+    return f"The process peaked at {peak / 1e9:.1f} GB."

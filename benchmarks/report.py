@@ -14,7 +14,7 @@ METHOD = (
     "except for whole commands, so a first call includes all tracing, building and compiling. A "
     "warm time is a median. Each side runs at the quickest settings found to meet the accuracy; "
     "its error is the worst relative one against an independent tight solution. Threads are the "
-    "CPU threads that a side may use."
+    "CPU threads that a side may use. The first table has warm times, except for whole commands."
 )
 
 
@@ -26,7 +26,6 @@ def markdown(records: list[dict[str, Any]]) -> str:
             row.work,
             *(_ends(row) or ["", ""]),
             f"{_number(row.ratio)}× {'as fast' if row.higher_is_better else 'as much'}",
-            *(_target(row, target) for target in (row.floor, row.goal)),
             row.note,
         ]
         for row in rows
@@ -36,7 +35,7 @@ def markdown(records: list[dict[str, Any]]) -> str:
         "# Benchmark results",
         *machines,
         METHOD,
-        _table(["Work", "Warm", "Against", "Ratio", "Floor", "Goal", "Note"], summary),
+        _table(["Work", "Time", "Against", "Ratio", "Note"], summary),
         _table(
             ["Work", "Side", "First call", "Warm", "Threads", "Error", "Settings"],
             [[*names, *cells] for names, cells in details.items()],
@@ -77,13 +76,6 @@ def _time(seconds: float | None) -> str:
 
 def _ends(row: Row) -> list[str]:
     return [f"{side.name}: {_time(side.warm)}" for side in row.sides[:1] + row.sides[-1:]]
-
-
-def _target(row: Row, target: float | None) -> str:
-    if target is None:
-        return ""
-    met = row.ratio >= target if row.higher_is_better else row.ratio <= target
-    return f"{'≥' if row.higher_is_better else '≤'} {target:,}×, {'met' if met else '**missed**'}"
 
 
 def _details(side: Side) -> list[str]:

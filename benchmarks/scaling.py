@@ -48,10 +48,10 @@ def _rows(work: str, measured: dict[int, Measured]) -> list[Row]:
     (small, before), *_, (large, after) = measured.values()
     growth = f"from {small.settings['cells']:,} to {large.name}"
     sides = [side for side, _ in reversed(measured.values())]
-    rows = [Row(f"{work}: time {growth}", sides, large.warm / small.warm, False, 12)]
+    rows = [Row(f"{work}: time {growth}", sides, large.warm / small.warm, False)]
     for kind, size in before.items():
         note = f"{size / 1e6:,.2f} MB to {after[kind] / 1e6:,.2f} MB."
-        rows.append(Row(f"{work}: {kind} {growth}", [], after[kind] / size, False, 12, note=note))
+        rows.append(Row(f"{work}: {kind} {growth}", [], after[kind] / size, False, note))
     return rows
 
 

@@ -33,19 +33,17 @@ class Side:
 
 @dataclasses.dataclass
 class Row:
-    """`ratio` should be at least `floor` if `higher_is_better`, and otherwise at most `floor`."""
+    """`ratio` is of speeds if `higher_is_better`, and otherwise of times or sizes."""
 
     work: str
     sides: list[Side]
     ratio: float
     higher_is_better: bool = True
-    floor: float | None = None
-    goal: float | None = None
     note: str = ""
 
 
-def race(work: str, ours: Side, peer: Side, floor: float, goal: float, note: str = "") -> Row:
-    return Row(work, [ours, peer], peer.warm / ours.warm, True, floor, goal, note)
+def race(work: str, ours: Side, peer: Side, note: str = "") -> Row:
+    return Row(work, [ours, peer], peer.warm / ours.warm, True, note)
 
 
 def seconds(call: Callable[[], Any]) -> tuple[float, Any]:

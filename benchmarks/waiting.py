@@ -1,58 +1,92 @@
-"""The whole wall time of commands, as a user waits for them."""
+"""The whole wall time of commands and of the README's example, as a user waits for them."""
 
+import compileall
+import itertools
 import json
 import os
+import re
+import statistics
 import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.timing import DisagreementError, Row, Side, tuned, warm_seconds
-from jaxpark.cli.runtime import usable_cores
-from tests.known import CASES, EXPECTED
+import numpy as np
 
-CASE = "design-san-francisco"
+import jaxpark
+from benchmarks.timing import DisagreementError, Row, Side, seconds
+from jaxpark.cli.runtime import usable_cores
+from tests.known import EXPECTED
+
 JAXPARK = Path(sysconfig.get_path("scripts"), "jaxpark")
+README = Path(__file__).parents[1] / "README.md"
+GAP = 1e-4
+
+Command = Sequence[str | Path]
 
 
 def run(quick: bool) -> list[Row]:
+    compileall.compile_dir(Path(jaxpark.__file__).parent, quiet=1)  # As an install does.
     with tempfile.TemporaryDirectory() as folder:
-        return _rows(Path(folder))
+        rounds = [_round(Path(folder, str(index))) for index in range(1 if quick else 5)]
+    times = {work: statistics.median(one[work] for one in rounds) for work in rounds[0]}
+    unit = Side("import jax", None, times.pop("import jax"), usable_cores())
+    return [
+        Row(work, [Side("jaxpark", None, time, usable_cores()), unit], time / unit.warm, False)
+        for work, time in times.items()
+    ]
 
 
-def _rows(folder: Path) -> list[Row]:
-    cache, malformed = folder / "cache", folder / "malformed.toml"
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-    malformed.write_text("[demand]\ntravelers = 20000\n")
-    entries = []
+def _round(folder: Path) -> dict[str, float]:
+    """Each command once, in order, starting from an empty cache."""
+    folder.mkdir()
+    kept = {key: value for key, value in os.environ.items() if not key.startswith(("JAX", "XLA"))}
+    caches = (kept | {"JAX_COMPILATION_CACHE_DIR": str(folder / f"cache{n}")} for n in (1, 2))
+    shared, fresh = caches
+    (malformed := folder / "malformed.toml").write_text("[demand]\ntravelers = 20000\n")
+    jaxpark.save(_another_city(), other := folder / "other.toml")
+    outs = (folder / f"out{n}" for n in itertools.count())
 
-    def start(command: list[str | Path], status: int = 0) -> bytes:
-        done = subprocess.run(command, env=environment, capture_output=True, check=False)
+    def timed(command: Command, status: int = 0, environment: dict[str, str] = shared) -> float:
+        time, done = seconds(lambda: subprocess.run(command, env=environment, capture_output=True))
         if done.returncode != status:
             raise DisagreementError(f"{command} gave exit {done.returncode}: {done.stderr!r}")
-        return done.stdout
+        return time
 
-    def side(name: str, command: list[str | Path], status: int = 0) -> Side:
-        start(command, status)
-        return Side(name, None, warm_seconds(lambda: start(command, status)), usable_cores())
+    def design(*arguments: str | Path, best: float | None = None) -> float:
+        time = timed([JAXPARK, "design", *arguments, "--out", out := next(outs)])
+        found = json.loads((out / "result.json").read_bytes())
+        if not found["gap"] <= GAP or (best and not abs(found["value"] / best - 1) <= GAP):
+            raise DisagreementError(f"The design of {arguments} is not within {GAP:.2%}.")
+        return time
 
-    def design() -> float:
-        value = json.loads(start([JAXPARK, "design", CASES / f"{CASE}.toml", "--json"]))["value"]
-        entries.append(len(list(cache.glob("*-cache"))))
-        return value
+    def unit() -> float:
+        return timed([sys.executable, "-c", "import jax"])
 
-    base = side("import jax", [sys.executable, "-c", "import jax"])
-    commands = {
-        "jaxpark --help": side("jaxpark", [JAXPARK, "--help"]),
-        "Refusing a malformed file": side("jaxpark", [JAXPARK, "solve", malformed], 2),
+    example = re.findall(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[0]
+    best, before = EXPECTED["design-san-francisco"]["design"]["value"], unit()
+    times = {
+        "jaxpark design san-francisco --out DIR, empty cache": design("san-francisco", best=best),
+        "The same again": design("san-francisco", best=best),
+        "Then with --cells 120": design("san-francisco", "--cells", "120"),
+        "Then on another city's rings": design(other),
+        "The README's Python example, empty cache": timed(
+            [sys.executable, "-c", example], 0, fresh
+        ),
+        "jaxpark --help": timed([JAXPARK, "--help"]),
+        "Refusing a malformed file": timed([JAXPARK, "solve", malformed], 2),
     }
-    best = EXPECTED[CASE]["design"]["value"]
-    whole = tuned("jaxpark", lambda: design, lambda value: abs(value / best - 1), 1e-4)
-    rows = [Row(work, [one, base], one.warm / base.warm, False) for work, one in commands.items()]
-    note = (
-        f"The first call has an empty disk cache, and compiles {entries[0]} programs. "
-        f"The later calls compile {entries[-1] - entries[0]}."
-    )
-    work = "jaxpark design, San Francisco, whole command"
-    return [*rows, Row(work, [whole, base], whole.warm / base.warm, False, note=note)]
+    return times | {"import jax": (before + unit()) / 2}
+
+
+def _another_city() -> jaxpark.Scenario:
+    """A made-up city of 35 rings, as `inventory` would write it."""
+    edges, random = np.linspace(0.0, 7.0, 36), np.random.default_rng(0)
+    area = 6000 * np.sqrt(edges[1:]) * random.uniform(0.7, 1.3, 35)
+    rings, most = ({"edges": edges, "values": values} for values in (area, 1.5 * area))
+    changes = {f"{table}.area": rings for table in ("supply", "today")}
+    changes |= {"design.min_area": rings, "design.max_area": most, "design.cells": 105}
+    changes |= {"corridor.length": 7.0, "corridor.rent.points": [0.0, 7.0], "design.budget": 8e6}
+    return jaxpark.load("san-francisco").replace(changes)

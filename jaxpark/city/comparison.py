@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
-from scipy.spatial import KDTree
 
 from jaxpark.city import regimes
 from jaxpark.city.outcome import Outcome, Rows
@@ -174,6 +173,8 @@ class MapComparison:
         ]
         if not points or not places.located:
             return []
+        from scipy.spatial import KDTree  # Slow to import, and seldom needed.
+
         km, _ = KDTree(np.concatenate(points)).query(positions(places.lat, places.lon))
         change = np.where(self.altered, 0.0, self.cars_change)
         cars = np.bincount(np.digitize(km, BANDS[1:]), change, len(BANDS)).tolist()

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxpark.cli import background
 from jaxpark.cli.arguments import (
     add_command,
     add_json,
@@ -64,6 +65,8 @@ def run(args: argparse.Namespace) -> None:
 
     from jaxpark.planning.design import design
 
+    if args.out is not None:
+        _compile_report_meanwhile(scenario)
     limit = {} if args.max_steps is None else {"max_steps": args.max_steps}
     with waiting("Designing") as advance:
         best = design(scenario, bound=not args.no_bound, progress=advance, **limit)
@@ -96,6 +99,26 @@ def _scenario(args: argparse.Namespace, scenario: "Scenario") -> "Scenario":
         for name in plan_names(scenario):
             check_output(Path(args.out, name), [args.scenario])
     return scenario
+
+
+def _compile_report_meanwhile(scenario: "Scenario") -> None:
+    """Once padded, the given supply takes the same programs as the plan will."""
+    import numpy as np
+
+    from jaxpark.corridor.solve import solve_padded
+    from jaxpark.io.results import profile_columns
+    from jaxpark.io.zones import supply_along
+
+    table, centre = scenario.design, np.zeros(1)
+    if table is None:
+        return
+    cells = table.cells if table.zones is None else len(table.zones) - 1
+
+    def compile_report() -> None:
+        profile_columns(solve_padded(scenario, cells), centre)
+        supply_along(scenario, centre)
+
+    background.start(compile_report)
 
 
 def _compare(best: "BestPlan") -> "Comparison | None":

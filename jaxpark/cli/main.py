@@ -6,6 +6,8 @@ returns None or an exit status, and does the heavy imports, so that `--help` is 
 """
 
 import argparse
+import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -14,7 +16,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jaxpark import __version__
-from jaxpark.cli import cache, runtime
+from jaxpark.cli import background, cache, runtime
 from jaxpark.cli.printing import escape_unencodable, note
 from jaxpark.errors import InputError, JaxparkError, JaxparkWarning, OutputError
 from jaxpark.io.examples import caveat
@@ -36,6 +38,10 @@ COMMANDS = [
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 0, 1, 2, 130, 141
 
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
+"""Importing and tracing make many objects and little garbage. At Python's default of a few hundred,
+looking for garbage takes about a fifth of a command's time."""
+
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of every command."""
@@ -56,10 +62,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Only without `argv`, as the program itself, does it change JAX's settings."""
     escape_unencodable()
     status = _guarded(argv)
-    if argv is None and status == INTERRUPTED:
-        # XLA may still be compiling in a thread, which would crash Python's orderly shutdown.
-        sys.stderr.flush()
+    if argv is None and (status == INTERRUPTED or background.is_running()):
+        # XLA may still be compiling in a thread, which would delay or crash an orderly shutdown.
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                stream.flush()
         os._exit(status)
+    if argv is None:
+        gc.freeze()  # Python would otherwise search every object for garbage as it exits.
     return status
 
 
@@ -91,6 +101,7 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:
         return int(stop.code or DONE)
     if argv is None:
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         runtime.configure(all_cores=getattr(args, "all_cores", False))
     if warning := caveat(getattr(args, "scenario", None)):
         note(f"Note: {warning}")

@@ -104,7 +104,7 @@ def _measure(best: BestPlan) -> str:
     name, design = best.objective.replace("_", " "), best.source.get("design")
     if design.stages:
         return f"Discounted {name}"
-    if design.futures and design.cvar > 0:
+    if design.futures and float(design.cvar) > 0:
         return f"{name.capitalize()}, worst {100 * (1 - float(design.cvar)):.3g}%"
     return f"Mean {name}" if design.futures else name.capitalize()
 
@@ -167,7 +167,7 @@ def _restrictions(best: BestPlan) -> Iterator[str]:
         yield "the zones"
     if design.hold is not None:
         yield {"area": "the given area", "av_share": "the given AV share"}[design.hold]
-    if design.smoothness > 0:
+    if float(design.smoothness) > 0:
         yield "a smooth plan"
 
 
@@ -179,7 +179,7 @@ def _proof(best: BestPlan) -> str:
         "it assumes ideal prices": best.objective == "unpriced_cost",
         "it lets each future have its own plan": by_case and len(design.futures) > 1,
         "it lets each stage start afresh": by_case and len(design.stages) > 1,
-        "it ignores smoothness": design.smoothness > 0,
+        "it ignores smoothness": float(design.smoothness) > 0,
     }
     why = " and ".join(reason for reason, applies in reasons.items() if applies)
     loose = f" The bound is loose, since {why}: the plan may well be closer." if why else ""

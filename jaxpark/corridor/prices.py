@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxpark.corridor.problem import Problem, each
@@ -89,7 +90,8 @@ class Prices(eqx.Module):
             name: {key: getattr(price, key).tolist() for key in keys}
             for name, price in (("hv", self.hv), ("av", self.av))
         }
-        return {"level": self.level, "revenue": self.revenue.tolist(), **classes}
+        revenue = np.add(*(one["revenue"] for one in classes.values()))
+        return {"level": self.level, "revenue": revenue.tolist(), **classes}
 
 
 class OptimalParking(NamedTuple):

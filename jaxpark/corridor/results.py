@@ -120,13 +120,18 @@ class Result(Summary):
         classes = {"hv": self.equilibrium.hv, "av": self.equilibrium.av}
         if all(one._problem.flat_tariff is not None for one in classes.values()):
             # A flat tariff moves nobody, so it can simply be taken off.
-            return {name: one.cost - one.mean_tariff for name, one in classes.items()}
+            return _less_tariffs({k: (one.cost, one.mean_tariff) for k, one in classes.items()})
         return _equilibrium_costs(self.scenario.bare().replace(tariff=Tariff()))
 
     def to_dict(self) -> dict[str, Any]:
         values = super().to_dict()
         values["status"] = jax.tree.map(lambda code: Status(code).name.lower(), values["status"])
         return values
+
+
+@differentiable_program
+def _less_tariffs(paid: dict[str, tuple[Scalar, Scalar]]) -> dict[str, Scalar]:
+    return {name: cost - tariff for name, (cost, tariff) in paid.items()}
 
 
 @differentiable_program

@@ -22,12 +22,15 @@ from jaxpark.corridor.problem import Problem, each, problems
 from jaxpark.corridor.results import ClassEquilibrium, ClassOptimum, Equilibrium, Optimum, Result
 from jaxpark.errors import ComputationError, InputError, NoSolutionError
 from jaxpark.model import checks, supply
-from jaxpark.model.padding import with_padded_supply
+from jaxpark.model.padding import can_pad, with_padded_supply
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar, as_array, concrete, is_traced
-from jaxpark.numerics.compilation import differentiable_program
+from jaxpark.numerics.compilation import Work, differentiable_program, program
 from jaxpark.numerics.roots import reciprocal_or_zero
+
+Found = tuple[list[dict[str, Root]], Bool[Array, ""]]
+"""Each class's root in the equilibrium and at the optimum, and whether the input is valid."""
 
 
 def solve(
@@ -57,22 +60,25 @@ def solve(
     if not isinstance(solver, diffrax.AbstractSolver | None):
         raise InputError(f"solver = {solver!r:.60} is not a Diffrax solver. Try diffrax.Tsit5().")
     # Leaving out what `solve` does not read means that editing it never recompiles.
-    return _solved(scenario, scenario.bare().replace({"corridor.centre": None}), tolerance, solver)
+    bare = scenario.bare().replace({"corridor.centre": None})
+    fixed = jax.lax.stop_gradient(bare) if is_traced(bare) else bare
+    # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
+    return _result(scenario, bare, _search(fixed, as_array(tolerance), solver), solver)
 
 
 def solve_padded(scenario: Scenario, least_steps: int = 0) -> Result:
-    """`solve` with the supply padded, for commands and reports: all cities then share its code."""
+    """`solve` for commands and reports, which solve once. All cities share its compiled code."""
+    if not can_pad(scenario):
+        return solve(scenario)
     scenario = prepared(scenario)
-    return _solved(scenario, with_padded_supply(scenario, least_steps), DEFAULT_TOLERANCE, None)
+    padded = with_padded_supply(scenario, least_steps)
+    return _result(scenario, padded, _search_once(padded, as_array(DEFAULT_TOLERANCE), None), None)
 
 
-def _solved(
-    scenario: Scenario, bare: Scenario, tolerance: float, solver: diffrax.AbstractSolver | None
+def _result(
+    scenario: Scenario, bare: Scenario, found: Found, solver: diffrax.AbstractSolver | None
 ) -> Result:
-    # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
-    fixed = jax.lax.stop_gradient(bare) if is_traced(bare) else bare
-    roots, valid = _find_levels(fixed, as_array(tolerance), solver)
-    tables = _describe(bare, roots, valid)
+    tables = _describe(bare, *found)
     status = concrete(tables[-1])
     if status is not None and int(status) != Status.OK:
         raise _failure(scenario, Status(int(status)), solver)
@@ -86,15 +92,16 @@ def prepared(scenario: Scenario) -> Scenario:
     return checks.prepared(scenario)
 
 
-@differentiable_program
 def _find_levels(
     scenario: Scenario, tolerance: Scalar, solver: diffrax.AbstractSolver | None
-) -> tuple[list[dict[str, Root]], Bool[Array, ""]]:
-    """Each class's root in the equilibrium and at the optimum, and whether the input is valid."""
+) -> Found:
     valid, spaces = checks.is_valid(scenario), supply.spaces(scenario)
     find = functools.partial(find_level, tolerance=tolerance, solver=solver, valid=valid)
     regimes = (problems(scenario, spaces, optimal) for optimal in (False, True))
     return [each(find, classes, in_turn=True) for classes in regimes], valid
+
+
+_search, _search_once = program(_find_levels, Work.ITERATIVE), program(_find_levels)
 
 
 @differentiable_program

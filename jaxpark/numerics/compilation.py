@@ -1,5 +1,6 @@
 """Compiling quickly. A first call is mostly XLA's time, and that is mostly spent per kernel."""
 
+import enum
 import functools
 import threading
 from collections.abc import Callable, Hashable, Iterable
@@ -16,7 +17,7 @@ from jaxpark.numerics.transforms import is_staging
 
 T = TypeVar("T")
 
-QUICK_OPTIONS: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
+QUICK_OPTIONS: dict[str, bool] = {"xla_cpu_use_fusion_emitters": False}
 """XLA's older CPU code generator compiles programs of many small kernels over twice as fast, and
 they run as fast."""
 
@@ -24,14 +25,35 @@ _MOST_LOADED = 256
 """Of one function's programs in memory. Each new function of a user's adds one."""
 
 
+SMALL = 1024
+"""With no array longer than this, a program runs for far less time than it takes to optimise."""
+
+_LEVEL = "xla_backend_optimization_level"
+
+
+class Work(enum.IntEnum):
+    """How much a program computes. It is also LLVM's level of optimisation if that is `SMALL`."""
+
+    ONE_PASS = 0
+    """It compiles in a third of the time, and takes about a millisecond longer to run."""
+    ITERATIVE = 1
+    """It compiles in four fifths of the time, and runs as fast."""
+
+
 @functools.cache
-def known_options() -> dict[str, str | bool]:
-    """`QUICK_OPTIONS` if this jaxlib has them, and otherwise none."""
+def _known(options: tuple[tuple[str, int], ...]) -> dict[str, int]:
+    """The options if this jaxlib has them, and otherwise none."""
     try:
-        jax.jit(lambda: None).lower().compile(QUICK_OPTIONS)
+        jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return {}
-    return QUICK_OPTIONS
+    return dict(options)
+
+
+def compiler_options(work: Work | None) -> dict[str, int]:
+    """For a small program that does such `work`, or for a large one."""
+    level = () if work is None else ((_LEVEL, int(work)),)
+    return _known((*QUICK_OPTIONS.items(), *level))
 
 
 class _Layout(NamedTuple):
@@ -55,10 +77,10 @@ def _split(args: tuple) -> tuple[_Layout, list[Array]]:
     return _Layout(structure, statics), arrays
 
 
-def program(function: Callable[..., T]) -> Callable[..., T]:
+def program(function: Callable[..., T], work: Work = Work.ONE_PASS) -> Callable[..., T]:
     """`jax.jit` for a function that is called from the host. All but arrays is static.
 
-    Outside any transformation it is compiled with `QUICK_OPTIONS`, which JAX refuses on a nested
+    Outside any transformation it is compiled with `compiler_options`, which JAX refuses on a nested
     `jit`, and is kept in the `program_store` if that is in use.
     """
 
@@ -68,15 +90,19 @@ def program(function: Callable[..., T]) -> Callable[..., T]:
     flat.__name__ = function.__name__
     nested, compiling = jax.jit(flat, static_argnums=0), threading.Lock()
 
+    def if_small(arrays: Iterable[Array | jax.ShapeDtypeStruct]) -> Work | None:
+        return work if all(array.size <= SMALL for array in arrays) else None
+
     @functools.cache
-    def outermost() -> Callable[..., T]:
-        return jax.jit(flat, static_argnums=0, compiler_options=known_options())
+    def outermost(work: Work | None) -> Callable[..., T]:
+        return jax.jit(flat, static_argnums=0, compiler_options=compiler_options(work))
 
     @functools.lru_cache(_MOST_LOADED)
     def loaded(layout: _Layout, types: tuple[jax.ShapeDtypeStruct, ...]) -> Program:
         name = f"{function.__module__}.{function.__qualname__}"
-        signature = name, layout.filled(map(repr, types))
-        return program_store.stored(signature, functools.partial(_compile, flat, layout, types))
+        signature = name, int(work), layout.filled(map(repr, types))
+        compile = functools.partial(_compile, flat, layout, types, if_small(types))
+        return program_store.stored(signature, compile)
 
     @functools.wraps(function)
     def call(*args: PyTree) -> T:
@@ -84,7 +110,7 @@ def program(function: Callable[..., T]) -> Callable[..., T]:
         if is_traced(arrays) or is_staging():
             return nested(layout, arrays)
         if not (program_store.in_use() and all(map(_placed_by_default, arrays))):
-            return outermost()(layout, arrays)
+            return outermost(if_small(arrays))(layout, arrays)
         with compiling:
             compiled, results = loaded(layout, tuple(map(_type, arrays)))
         return results.unflatten(compiled(arrays))
@@ -101,7 +127,11 @@ def _placed_by_default(array: Array) -> bool:
 
 
 def _compile(
-    flat: Callable[..., PyTree], layout: _Layout, types: Iterable[jax.ShapeDtypeStruct], suffix: str
+    flat: Callable[..., PyTree],
+    layout: _Layout,
+    types: Iterable[jax.ShapeDtypeStruct],
+    work: Work | None,
+    suffix: str,
 ) -> Program:
     structures = []
 
@@ -111,7 +141,8 @@ def _compile(
         return leaves
 
     listed.__name__ = flat.__name__ + suffix
-    return Program(jax.jit(listed).lower(list(types)).compile(known_options()), *structures)
+    compiled = jax.jit(listed).lower(list(types)).compile(compiler_options(work))
+    return Program(compiled, *structures)
 
 
 def differentiable_program(function: Callable[..., T]) -> Callable[..., T]:

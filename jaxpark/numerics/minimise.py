@@ -12,7 +12,7 @@ import optax
 from jaxpark.errors import InputError
 from jaxpark.numerics import descent
 from jaxpark.numerics.arrays import is_traced
-from jaxpark.numerics.compilation import program
+from jaxpark.numerics.compilation import Work, program
 from jaxpark.numerics.descent import Optimiser, Run
 from jaxpark.numerics.problem import Problem, Solution, Start
 
@@ -24,7 +24,7 @@ FIRST_BURST, BURST_SECONDS = 8, 0.2
 
 _no_solution = program(descent.no_solution)
 _begin = program(descent.begin)
-_advance = program(descent.advance)
+_advance = program(descent.advance, Work.ITERATIVE)
 
 
 @dataclasses.dataclass(frozen=True)

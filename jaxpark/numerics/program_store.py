@@ -129,7 +129,7 @@ def _read(path: Path) -> Program:
 def _write(path: Path, program: Program) -> None:
     results = program.results.unflatten([0] * program.results.num_leaves)
     payload = pickle.dumps((serialize_executable.serialize(program.compiled), results))
-    with tempfile.TemporaryDirectory(dir=path.parent) as drafts:
-        draft = Path(drafts, path.name)
-        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-        draft.replace(path)
+    # A draft that a kill leaves behind is never read, and is trimmed in time like any entry.
+    with tempfile.NamedTemporaryFile(suffix=SUFFIX, dir=path.parent, delete=False) as draft:
+        draft.write(hashlib.sha256(payload).digest() + payload)
+    Path(draft.name).replace(path)

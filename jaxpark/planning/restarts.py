@@ -1,6 +1,7 @@
 """Where to start again when the best plan so far is not proven. Objectives choose among these."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxpark.corridor.bounds import Bound, parked, total_cost_bound
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar, is_traced
-from jaxpark.numerics.compilation import program
+from jaxpark.numerics.compilation import Work, program
 from jaxpark.numerics.minimise import Options, Restart
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.planning.land import Uses
@@ -75,7 +76,7 @@ def from_trade_offs(problem: DesignProblem) -> list[Restart]:
     return [restart] * len(TRADE_OFFS)
 
 
-@program
+@functools.partial(program, work=Work.ITERATIVE)
 def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array]:
     def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
         alone = problem.requirements.alone(case)

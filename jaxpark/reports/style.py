@@ -22,6 +22,12 @@ INK, GREY = "#222222", "#8A8A8A"
 LINE_STYLES = {"equilibrium": "--", "optimum": "-"}
 DISTANCE = "Distance from the centre (km)"
 
+_BY_FORMAT: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},  # A tenth larger than the default, and quicker.
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
+
 
 class _Thousands(ScalarFormatter):
     """Ticks such as 40,000, with no offset, and a power of ten only for extreme values."""
@@ -89,11 +95,10 @@ def share_legend(figure: Figure, axes: Iterable[Axes], side: str = "lower") -> N
 
 def save_figure(figure: Figure, path: str | PathLike[str]) -> None:
     """Write a figure atomically as PNG, SVG or PDF. The same figure gives the same bytes."""
-    undated: dict[str, Any] = {"png": None, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
     kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in undated:
+    if kind not in _BY_FORMAT:
         raise InputError(f"{path} is not a figure's name. End it with .png, .svg or .pdf.")
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     settings = matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "jaxpark"})
     with settings, atomic_write(Path(path)) as partial:
-        figure.savefig(partial, format=kind, dpi=200, facecolor="white", metadata=undated[kind])
+        figure.savefig(partial, format=kind, dpi=200, facecolor="white", **_BY_FORMAT[kind])

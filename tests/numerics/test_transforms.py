@@ -41,4 +41,4 @@ def test_a_program_works_under_every_transformation():
 
 def test_an_option_that_xla_does_not_know_is_dropped(monkeypatch):
     monkeypatch.setattr(compilation, "QUICK_OPTIONS", {"xla_no_such_option": False})
-    assert compilation.known_options.__wrapped__() == {}
+    assert compilation.compiler_options(None) == {}

@@ -9,7 +9,6 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
-from scipy.spatial import KDTree
 
 from jaxpark.city.comparison import MapComparison
 from jaxpark.city.outcome import CROWDED, Outcome, Rows, ratio
@@ -122,6 +121,8 @@ def layers(view: View) -> dict[str, Layer]:
 
 def dots(view: View, table: str) -> Dots:
     """For the "places" or the "destinations"."""
+    from scipy.spatial import KDTree  # Slow to import, and a corridor's plots do without it.
+
     comparison = view.comparison
     rows = getattr(comparison.before, table)
     sizes = _sizes(comparison, table)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxpark.corridor.prices import Prices
 from jaxpark.io.zones import sampled, supply_along
-from jaxpark.model.profiles import as_profile
+from jaxpark.model import design_rules
 from jaxpark.planning.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page import numbers
@@ -75,8 +75,8 @@ def _prices(views: Views, prices: Prices, name: str, x: np.ndarray) -> list[Line
     )
     if not views.charged:
         return [ideal]
-    tariff = as_profile(getattr(views.after.scenario.tariff, name))
-    return [Line("The scenario's price", "before", sampled(tariff, x)), ideal]
+    tariff = design_rules.sampled(getattr(views.after.scenario.tariff, name), x)
+    return [Line("The scenario's price", "before", tariff), ideal]
 
 
 class _Frame(NamedTuple):
