@@ -1,5 +1,6 @@
 """Settings for the whole run. Compiling is most of its cost, so every process shares one cache."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -41,8 +42,9 @@ def pytest_configure(config):
     # One worker may read an entry that another is still writing; it then compiles for itself.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
 
-    from jaxpark.cli import runtime
+    from jaxpark.cli import main, runtime
 
+    gc.set_threshold(main.OBJECTS_BETWEEN_COLLECTIONS)
     runtime.configure()
 
 

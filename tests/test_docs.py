@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 from jaxpark.cli.main import main
+from jaxpark.model import shapes
+from jaxpark.planning import objectives
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,6 +49,8 @@ def run_shell(code):
 @each([page for page in PAGES if examples(page)])
 def test_the_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(objectives, "OBJECTIVES", dict(objectives.OBJECTIVES))  # One is registered.
+    monkeypatch.setattr(shapes, "OBJECTIVES", list(shapes.OBJECTIVES))
     names = {"__name__": "__main__"}
     for number, (language, code) in enumerate(examples(page), start=1):
         if language == "python":

@@ -51,7 +51,7 @@ def equilibrium(scenario: Scenario) -> Equilibrium:
         edge, stretch = _edge(scenario, name), _stretch(z)
         span = jnp.where(present, packed + edge * stretch, 0.0)
         queue += cruising * travellers[name]
-        classes[name] = ClassEquilibrium(costs.distance_cost * span + (sign > 0) * queue, span)
+        classes[name] = ClassEquilibrium(costs.distance_cost * span + float(sign > 0) * queue, span)
 
         reaches = (z > -1) & (packed * (1 + z) >= edge * (1 - stretch))
         centre = costs.distance_cost * span + sign * cruising * travellers[name]

@@ -35,8 +35,17 @@ TOTAL_TOLERANCES, RESPONSE_TOLERANCES = 3.0, 100.0
 """The error allowed in the totals, which nothing amplifies, and in the response, which needs only
 the accuracy of a derivative."""
 
+BEND_TOLERANCES, RESPONSE_NOISE = 0.1, 1e-10
+"""At a hidden bend of a user's curve the response's error is not smooth in the inputs, so it must
+be this small for differences of the gradient to mean anything. Below the second it is rounding."""
+
 FIRST_STEP = 8.0
 """In units of tolerance^(1/4) times the edge layer's width: about the longest that is kept."""
+
+LEAST_RESPONSE, LEAST_MEAN, LEAST_TARIFF = 1e-3, 1e-6, 1e-2
+"""The parts of its natural size below which an integral's error counts absolutely. The response
+vanishes on a plateau, the means can be tiny if all park at the centre, and a tariff matters only
+beside the other costs."""
 
 
 class Accuracy(NamedTuple):
@@ -98,7 +107,7 @@ def _integrate(
     height = jnp.maximum(level - problem.lowest_level(), TINY)
     layer = jnp.minimum(problem.layer, height)
     scales = _error_scales(problem, accuracy, furthest, height)
-    tolerances = _tolerances(accuracy.tolerance, record or not problem.curve.known_kinks)
+    tolerances = _tolerances(accuracy.tolerance, record, problem.curve.known_kinks)
     controller = EventController(accuracy.tolerance, layer, scales, tolerances)
     limit = capacity(problem) - 1
     if solver is None:
@@ -158,14 +167,17 @@ def _integrate(
     return end._replace(y=y)
 
 
-def _tolerances(tolerance: Scalar, resolve_response: bool) -> Densities:
+def _tolerances(tolerance: Scalar, record: bool, known_kinks: bool) -> Densities:
     """For each integral, the relative error allowed in a step.
 
     The cars parked set the level, so they are held tightest. Resolving the response resolves the
     derivatives, and the bends of a user's curve. Otherwise it is only the slope of a Newton step
     that is at most √tolerance long.
     """
-    response = RESPONSE_TOLERANCES * tolerance if resolve_response else jnp.sqrt(tolerance)
+    if known_kinks:
+        response = RESPONSE_TOLERANCES * tolerance if record else jnp.sqrt(tolerance)
+    else:
+        response = (BEND_TOLERANCES if record else RESPONSE_TOLERANCES) * tolerance + RESPONSE_NOISE
     return Densities(tolerance, response, *[TOTAL_TOLERANCES * tolerance] * 3)
 
 
@@ -174,8 +186,8 @@ def _error_scales(problem: Problem, accuracy: Accuracy, span: Scalar, height: Sc
     cars = problem.travellers
     return Densities(
         parked=accuracy.cars,
-        response=1e-3 * accuracy.cars / height,
-        distance=1e-6 * cars * span + TINY,
-        search=1e-6 * cars * problem.layer,
-        tariff=1e-2 * cars * (height + problem.layer),
+        response=LEAST_RESPONSE * accuracy.cars / height,
+        distance=LEAST_MEAN * cars * span + TINY,
+        search=LEAST_MEAN * cars * problem.layer,
+        tariff=LEAST_TARIFF * cars * (height + problem.layer),
     )

@@ -5,23 +5,24 @@ still. A second derivative may not: the linearised field jumps there, and the ju
 nodes at kinks move with them, and the other nodes keep their share of the way between.
 """
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from jaxpark.corridor.integrate import Accuracy, record
 from jaxpark.corridor.mesh import Mesh, Nodes
 from jaxpark.corridor.problem import Problem
 from jaxpark.corridor.segment import Segment, time_at, vector_field
-from jaxpark.corridor.sensitivities import sensitivities
+from jaxpark.corridor.sensitivities import Sensitivity, sensitivities
+from jaxpark.corridor.singular_layer import PerNode, keeping_excess
 from jaxpark.model.profiles import Distances
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.radau import quadrature, stage_times, stage_values
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.numerics.transforms import add_scaled, tangent
-
-PerNode = Float[Array, " nodes"]
 
 LEAST_JUMP = 1e-5
 """A smaller relative jump in dq/d(excess) is no kink. Its effect is below the accuracy promised."""
@@ -46,21 +47,30 @@ def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Mesh, Mesh]:
     fixed = add_scaled(to_change, to_level, 0.0 if level_change is None else level_change)
 
     nodes = _all_nodes(mesh)
-    segment, lengths = nodes.segments(problem), jnp.diff(nodes.times, append=nodes.times[-1])
     delays = _node_delays(problem, nodes, change, fixed.slacks)
+    delayed = functools.partial(_delayed, problem, nodes, fixed)
+    if problem.curve.known_kinks:
+        moved = delayed(delays)
+    else:
+        moved = keeping_excess(problem, change, nodes, delays, fixed.slacks, delayed)
+    return mesh, Mesh(moved, None)  # type: ignore[arg-type]
+
+
+def _delayed(problem: Problem, nodes: Nodes, fixed: Sensitivity, delays: PerNode) -> Nodes:
+    """The tangents of nodes that move by `delays`, from those at `fixed` t."""
+    segment, lengths = nodes.segments(problem), jnp.diff(nodes.times, append=nodes.times[-1])
     stage_delays = stage_times(delays, jnp.diff(delays, append=delays[-1]))
     slack_rates, (parking,) = vector_field(nodes.times, (nodes.slacks, (nodes.parked,)), segment)
     stage_rates, _ = jax.vmap(lambda t, slack: vector_field(t, (slack, ()), segment))(
         stage_times(nodes.times, lengths), nodes.stages.T
     )
-    moved = Nodes(
+    return Nodes(
         times=delays,
         slacks=fixed.slacks + slack_rates * delays,
         parked=jnp.cumsum(fixed.parked) - fixed.parked + parking * delays,
         branches=jnp.zeros_like(delays),
         stages=fixed.stages + (stage_rates * stage_delays).T,
     )
-    return mesh, Mesh(moved, None)  # type: ignore[arg-type]
 
 
 def _all_nodes(mesh: Mesh) -> Nodes:

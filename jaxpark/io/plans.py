@@ -7,6 +7,7 @@ import numpy as np
 from jaxpark.io.results import stamped
 from jaxpark.model.scenario import Scenario
 from jaxpark.planning.comparisons import Comparison
+from jaxpark.planning.objectives import OBJECTIVES, TotalCost
 from jaxpark.planning.padding import known_site
 from jaxpark.planning.plans import BestPlan
 
@@ -34,8 +35,9 @@ def plan_columns(best: BestPlan) -> Columns:
     """
     edges, area, share = (np.asarray(values) for values in best.plan.to_dict().values())
     scenario = best.scenario.replace(supply=best.source.supply)
-    site, size = known_site(scenario, edges), float(scenario.av.space_size)
-    today = known_site(scenario.replace(supply=scenario.standing), edges).today
+    objective = OBJECTIVES.get(best.objective, TotalCost())
+    site, size = known_site(scenario, objective, edges), float(scenario.av.space_size)
+    today = known_site(scenario.replace(supply=scenario.standing), objective, edges).today
     widths, (least, most) = np.diff(edges), site.limits(scenario.get("design.hold"))
     columns = {
         "inner": edges[:-1],

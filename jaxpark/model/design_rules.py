@@ -86,6 +86,11 @@ def places(profile: Any) -> np.ndarray:
     return np.asarray(getattr(profile, "edges", getattr(profile, "points", ())))
 
 
+def extremes(profile: Any, length: Any) -> np.ndarray:
+    """`Profile.extremes`, also of a bare number."""
+    return np.asarray(profile.extremes(length) if isinstance(profile, Profile) else profile)
+
+
 def sampled(profile: Any, x: np.ndarray) -> np.ndarray:
     """The usual profiles by NumPy, so that reading a file compiles nothing."""
     if isinstance(profile, Steps):

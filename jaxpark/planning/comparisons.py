@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxpark.errors import NoSolutionError
+from jaxpark.model.design_rules import extremes
 from jaxpark.model.display import html_table
 from jaxpark.model.padding import with_padded_supply
 from jaxpark.model.profiles import as_profile
@@ -143,8 +144,8 @@ def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comp
 
 def _admits_constant(scenario: Scenario) -> bool:
     length, table = scenario.corridor.length, scenario.get("design")
-    least, most = (as_profile(one).extremes(length) for one in (table.min_area, table.max_area))
-    return bool(np.max(np.asarray(least)) <= np.min(np.asarray(most)))
+    least, most = (extremes(one, length) for one in (table.min_area, table.max_area))
+    return bool(least.max() <= most.min())
 
 
 def _finite(value: float | None) -> float | None:

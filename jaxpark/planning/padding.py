@@ -4,12 +4,13 @@ from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxpark.model.padding import padded_size, with_padded
 from jaxpark.model.scenario import Scenario
+from jaxpark.planning.discretise import discretise
 from jaxpark.planning.outcome import Outcome, Plan
-from jaxpark.planning.site import Grid, Site, site_of
+from jaxpark.planning.problem import Objective
+from jaxpark.planning.site import Grid, Site, grid_of
 
 T = TypeVar("T")
 
@@ -43,11 +44,12 @@ class Padded(NamedTuple):
         return outcome._replace(stages=stages, limits=_first(self.cells, outcome.limits))
 
 
-def known_site(scenario: Scenario, edges: Float[np.ndarray, " cells+1"]) -> Site:
-    """`site_of` in NumPy."""
-    plain = scenario.replace({"design.futures": (), "design.stages": (), "design.hold": None})
+def known_site(scenario: Scenario, objective: Objective, edges: np.ndarray) -> Site:
+    """`site_of` in NumPy, from the program that a plain design has compiled already."""
+    plain = scenario.replace({"design.futures": (), "design.stages": (), "design.budget": 1.0})
     padded = _on_zones(plain, edges)
-    site = jax.device_get(site_of(padded, padded.get("design.zones")))
+    sites = jax.device_get(discretise(padded, objective, grid_of(padded), None).sites)
+    site = jax.tree.map(lambda leaf: leaf[0], sites)
     return _first(len(edges) - 1, site)._replace(needs=site.needs)
 
 

@@ -16,7 +16,6 @@ from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import concrete
-from jaxpark.numerics.compilation import program
 
 PerCell = Float[Array, "*cases cells"]
 Areas = Float[Array, "*cases 2 cells"]
@@ -124,7 +123,6 @@ class Site(NamedTuple):
         return conflicting(self.min_area, area) | conflicting(area, self.max_area)
 
 
-@program
 def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
     """The strictest limits in each cell, and the means of everything else."""
     widths, totals = jnp.diff(edges), supply.by_zone(scenario, edges)

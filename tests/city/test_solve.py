@@ -215,4 +215,4 @@ def test_a_solve_that_runs_out_of_steps_has_no_numbers(monkeypatch):
 
 def test_a_corridors_options_are_refused():
     with pytest.raises(InputError, match="takes no solver="):
-        jaxpark.solve(case("separate"), solver=None)
+        jaxpark.solve(case("separate"), solver="Tsit5")

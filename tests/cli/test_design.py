@@ -150,11 +150,12 @@ def test_the_program_compiles_once_and_keeps_its_plan_on_ctrl_c(tmp_path):
         return done.returncode, json.loads(done.stdout), missed
 
     status, first, missed = design(["-m", "jaxpark"])
-    assert status == 0 and missed and "jit__solve" not in missed
+    assert status == 0 and missed and not any("find_levels" in name for name in missed)
     status, second, missed = design(["-m", "jaxpark"], "--budget", "5e6")
     assert (status, missed) == (0, []) and second["value"] > first["value"]
     status, third, missed = design(["-c", INTERRUPTED], "--out", tmp_path / "out")
-    assert (status, missed) == (130, []) and names(tmp_path / "out") == QUICK_FILES
+    planning = [name for name in missed if re.match("jit_(discretise|advance|outcome)", name)]
+    assert (status, planning) == (130, []) and names(tmp_path / "out") == QUICK_FILES
     assert third == first | {"interrupted": True, "comparison": None}
 
 

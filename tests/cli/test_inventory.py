@@ -45,7 +45,8 @@ def test_the_scenario_fits_the_city_and_marks_its_defaults(tmp_path, capsys):
         if " = " in line.split("#")[0] and not line.startswith("]")
         if "# default" not in line and not above.startswith("# default")
     ]
-    assert unmarked == ["format_version", "length", "arterials", "centre", "area"]
+    today = ["area", "av_share"]
+    assert unmarked == ["format_version", "length", "arterials", "centre", "area", *today]
     assert (scenario.corridor.arterials, *scenario.corridor.centre) == (4, 45, -30)
     assert scenario.supply.area.values.sum() * 0.25 == 17_000
     assert min(capacity(scenario).values()) > scenario.demand.travellers

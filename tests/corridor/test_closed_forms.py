@@ -157,7 +157,8 @@ def test_design_on_one_zone_recovers_propositions_5_1_and_5_2(formula, most_area
     scenario = paper().replace(QUICK_SEARCH | {"demand.av_penetration": penetration})
     plan, budget = formula(scenario), closed_forms.benchmark(scenario).infrastructure_cost
     limits = {"budget": budget, "max_area": most_area, "zones": [0.0, 5.0]}
-    best = jaxpark.design(scenario.replace(design=limits))
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        best = jaxpark.design(scenario.replace(design=limits))  # Only the solver is held strict.
     assert_allclose(best.value, plan.total_cost, rtol=1e-6)
     assert_allclose(best.plan.av_share, plan.av_share, rtol=5e-3)
     assert_allclose(best.plan.area, plan.area, rtol=1e-3)

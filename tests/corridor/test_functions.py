@@ -18,7 +18,7 @@ class Blend(eqx.Module):
 
     def __call__(self, q, xp=jnp):
         bent = 1 + 2 * q + 30 * xp.where(q.real > 0.7, q - 0.7, 0.0)
-        steep = 1 / (1 - q * (self.weights[0] > 0)) ** 2
+        steep = 1 / (1 - xp.where(self.weights[0] > 0, q, 0.0)) ** 2
         return self.weights[0] * steep + self.weights[1] * (1 + q**4) + self.weights[2] * bent
 
 

@@ -77,13 +77,14 @@ class Blend(eqx.Module):
 
 
 @quickly
-def along_a_users_curve(weights, t):
-    """Some results and their first two derivatives, as demand and the curve change together."""
+def along_a_users_curve(weights, cruising, t):
+    """Some results and their first two derivatives, as demand, cruising and the curve change."""
 
     def found(t):
         curve = Blend(weights * (1 + t), 0.7 + 0.1 * t)
         scenario = jaxpark.Scenario(**case_tables("binomial-half") | {"search": curve})
-        result = jaxpark.solve(scenario.replace({"demand.travellers": 2e4 * (1 + t)}))
+        changes = {"demand.travellers": 2e4 * (1 + t), "av.cruising_cost": cruising * (1 + t)}
+        result = jaxpark.solve(scenario.replace(changes))
         classes = (result.equilibrium.hv, result.equilibrium.av, result.optimum.av)
         return jnp.stack([[one.span, one.mean_search_cost][k] for one in classes for k in (0, 1)])
 
@@ -92,9 +93,12 @@ def along_a_users_curve(weights, t):
 
 
 @pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
-def test_a_users_curve(weights):
-    step = 3e-3  # Long, since a derivative across a hidden bend is good only to about 1e-6.
-    before, here, after = (np.array(along_a_users_curve(weights, t)) for t in (-step, 0.0, step))
+@pytest.mark.parametrize("cruising", [5e-5, 1e-3], ids=["inward", "outward"])
+def test_a_users_curve(weights, cruising):
+    step = 3e-3
+    before, here, after = (
+        np.array(along_a_users_curve(weights, cruising, t)) for t in (-step, 0.0, step)
+    )
     sizes = np.maximum(abs(here[1:]), here[0])
     assert abs((after - before)[:2] / (2 * step) - here[1:]) / sizes == pytest.approx(0, abs=1e-4)
 

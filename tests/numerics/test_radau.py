@@ -34,9 +34,9 @@ def test_a_stiff_step_lands_on_the_slow_solution():
 
     one = jax.jit(lambda stiffness: step(field, *jnp.array([0.0, 0.1, 5.0]), stiffness))
     lanes = jax.vmap(one)(jnp.array([1e12, 1e14]))
-    assert lanes[0][0] == pytest.approx(np.cos(0.1), rel=1e-9)
-    assert lanes[0][1] == pytest.approx(np.sin(0.1), rel=1e-9)
-    assert one(1e12)[0][0] == pytest.approx(lanes[0][0][0], rel=1e-14)
+    assert np.array(lanes[0][0]) == pytest.approx(np.cos(0.1), rel=1e-9)
+    assert np.array(lanes[0][1]) == pytest.approx(np.sin(0.1), rel=1e-9)
+    assert float(one(1e12)[0][0]) == pytest.approx(float(lanes[0][0][0]), rel=1e-14)
 
 
 def test_the_rules_are_their_own_derivatives():

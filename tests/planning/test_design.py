@@ -14,7 +14,7 @@ from jaxpark.model import shapes
 from jaxpark.planning import objectives
 from jaxpark.planning.site import grid_of
 from tests import cities, reference
-from tests.known import EXPECTED, case_tables
+from tests.known import CASES, EXPECTED, case_tables
 from tests.planning import problems, reference_design
 from tests.planning.plans import assert_within_limits, scenario, solved
 
@@ -163,7 +163,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
 
 
 def test_without_the_bound_the_plan_is_the_same_even_past_a_local_optimum():
-    trap = scenario("design-local-optimum")
+    trap = jaxpark.load(CASES / "design-local-optimum.toml")
     proven, best = jaxpark.design(trap), jaxpark.design(trap, bound=False)
     assert best.lower_bound is None and proven.gap <= 1e-4
     assert best.value == proven.value
@@ -172,7 +172,7 @@ def test_without_the_bound_the_plan_is_the_same_even_past_a_local_optimum():
 
 def test_an_objective_registered_as_the_docs_say_has_its_own_tight_bound(monkeypatch):
     page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
-    recipe = re.search(r"## Adding an objective.*?```text\n(.*?)```", page, re.DOTALL)[1]
+    recipe = re.search(r"## Adding an objective.*?```python\n(.*?)```", page, re.DOTALL)[1]
     monkeypatch.setattr(objectives, "OBJECTIVES", dict(objectives.OBJECTIVES))
     monkeypatch.setattr(shapes, "OBJECTIVES", list(shapes.OBJECTIVES))
     exec(recipe, {"__name__": __name__})

@@ -10,7 +10,7 @@ from jaxpark.corridor.results import Equilibrium, Optimum, Result
 from jaxpark.corridor.solve import solve_padded
 from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
-from jaxpark.model.profiles import Profile
+from jaxpark.model.design_rules import extremes
 from jaxpark.model.scenario import Scenario
 from jaxpark.planning.objectives import OBJECTIVES
 from jaxpark.planning.plans import BestPlan
@@ -127,6 +127,4 @@ class Views:
 
 def _charges(scenario: Scenario) -> bool:
     tariffs = vars(scenario.tariff).values()
-    length = scenario.corridor.length
-    extremes = (one.extremes(length) if isinstance(one, Profile) else one for one in tariffs)
-    return any(np.asarray(values).any() for values in extremes)
+    return any(extremes(one, scenario.corridor.length).any() for one in tariffs)

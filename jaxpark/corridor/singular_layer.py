@@ -1,0 +1,87 @@
+"""How the mesh moves at the span if a user's curve starts flat, as S = 1 + q⁴ does.
+
+Occupancy then rises like a root of the excess, and its second derivative has no bound. That would
+amplify any rounding in the tangent of the excess. So in a thin layer the nodes and stages keep
+their excess exactly, and each step's length follows from the speed at which the excess changes.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxpark.corridor.mesh import Nodes
+from jaxpark.corridor.problem import Problem
+from jaxpark.corridor.segment import vector_field
+from jaxpark.numerics.radau import stage_times
+from jaxpark.numerics.roots import reciprocal_or_zero
+from jaxpark.numerics.transforms import tangent
+
+PerNode = Float[Array, " nodes"]
+
+LAYER_CHORDS = 1e3
+"""The layer's excess, over that of the curve's first chord. Beyond it, rounding does no harm."""
+
+
+def keeping_excess(
+    problem: Problem,
+    change: Problem,
+    nodes: Nodes,
+    delays: PerNode,
+    fixed_slacks: PerNode,
+    delayed: Callable[[PerNode], Nodes],
+) -> Nodes:
+    """The nodes' tangents `delayed(delays)`, made exact within the layer."""
+
+    def excess(problem: Problem, t: PerNode, slack: PerNode) -> PerNode:
+        return nodes.segments(problem).excess(t, slack)
+
+    def speed(problem: Problem, t: PerNode, slack: PerNode) -> PerNode:
+        rate, _ = vector_field(t, (slack, ()), nodes.segments(problem))
+        return tangent(excess, (problem, t, slack), (None, jnp.ones_like(t), rate))
+
+    def slack_change(t: PerNode, slack: PerNode, delay: PerNode) -> PerNode:
+        return -problem.search_cost * tangent(excess, (problem, t, slack), (change, delay, None))
+
+    here = problem, nodes.times, nodes.slacks
+    speeds, lengths = speed(*here), jnp.diff(nodes.times, append=nodes.times[-1])
+    inside = _in_layer(problem, nodes, excess(*here), speeds)
+    steps_inside, slowness = inside & jnp.roll(inside, -1), reciprocal_or_zero(speeds)
+
+    # Each node's own delay is noisy, so only that of the one at the layer's upper edge is used.
+    own = -tangent(excess, here, (change, None, fixed_slacks)) * slowness
+    kept = slack_change(nodes.times, nodes.slacks, own)
+    faster = tangent(speed, here, (change, own, kept)) * slowness
+    stretches = jnp.where(steps_inside, -lengths * (faster + jnp.roll(faster, -1)) / 2, 0.0)
+    offsets = jnp.cumsum(stretches) - stretches
+    edge = _upper_edge(inside, speeds > 0)
+    delays = jnp.where(inside, (own - offsets)[edge] + offsets, delays)
+
+    moved = delayed(delays)
+    stages = jax.vmap(slack_change)(
+        stage_times(nodes.times, lengths),
+        nodes.stages.T,
+        stage_times(delays, jnp.diff(delays, append=delays[-1])),
+    )
+    return moved._replace(
+        slacks=jnp.where(inside, slack_change(nodes.times, nodes.slacks, delays), moved.slacks),
+        stages=jnp.where(steps_inside, stages, moved.stages.T).T,
+    )
+
+
+def _in_layer(
+    problem: Problem, nodes: Nodes, excess: PerNode, speeds: PerNode
+) -> Bool[Array, " nodes"]:
+    """A breakpoint keeps its t. Nor can a node follow an excess that heavy cruising has settled."""
+    near = abs(excess) < LAYER_CHORDS * problem.curve.kinks(problem.optimal)[1]
+    unhindered = problem.distance_cost * nodes.segments(problem).width / problem.search_cost
+    return near & (abs(speeds) > unhindered / 2) & (nodes.times != jnp.floor(nodes.times))
+
+
+def _upper_edge(inside: Bool[Array, " nodes"], rising: Bool[Array, " nodes"]) -> Array:
+    """For each node, the index of the one with the most excess in its run of nodes `inside`."""
+    index = jnp.arange(len(inside))
+    first = jax.lax.cummax(jnp.where(inside, 0, index + 1))
+    last = jax.lax.cummin(jnp.where(inside, len(inside) - 1, index - 1), reverse=True)
+    return jnp.where(inside, jnp.where(rising, last, first), index)
