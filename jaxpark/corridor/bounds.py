@@ -7,7 +7,6 @@ above the line "TC = bound" rules out everything below that line. This is monoto
 (Tuy, 2000). A feasible point below the best known TC takes its place, and lowers the line.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -64,13 +63,13 @@ class _Staircase(NamedTuple):
 def total_cost_bound(
     scenario: Scenario,
     edges: Float[Array, " cells+1"],
-    parking_everyone: Callable[[ByClassAndCell], Constraints],
+    constraints: Constraints,
     levels: PerClass,
 ) -> Bound:
     """The bound, given the `levels` of some plan.
 
-    `parking_everyone` takes the part of each class that a unit of area parks in each cell. It gives
-    the constraints on a plan: the budget, and one row for each class.
+    The `constraints` on a plan have three rows: the budget, and that each class is parked. Those
+    two are for a unit of area that parks the whole class, and are scaled by `parked` here.
     """
     zero, classes = jnp.zeros(()), _classes(scenario)
     cars = jnp.stack([one.travellers for one in classes])
@@ -85,9 +84,13 @@ def total_cost_bound(
         end, gap = line(s.best, s.passes)
         reach = jnp.minimum(s.covered + s.stride, end)
         point = jnp.stack([reach, end - s.covered])
-        infeasible, weights = certify_infeasible(
-            parking_everyone(parked(scenario, edges, point * per_car)), s.weights, s.radius
+        parts = jnp.pad(
+            parked(scenario, edges, point * per_car), ((1, 0), (0, 0)), constant_values=1
         )
+        scaled = Constraints(
+            constraints.domain, constraints.rows * parts[:, None], constraints.limits
+        )
+        infeasible, weights = certify_infeasible(scaled, s.weights, s.radius)
         better = ~infeasible & (s.radius >= WHOLE_SIMPLEX) & (point.sum() < s.best.sum() - gap / 4)
         best, covered = jnp.where(better, point, s.best), jnp.where(infeasible, reach, s.covered)
         passed = covered >= line(best, s.passes)[0]

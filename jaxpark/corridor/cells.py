@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from jaxpark.corridor.problem import Densities, Problem
+from jaxpark.model.pieces import FEW, Pieces
 from jaxpark.model.profiles import take
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.ode_solvers import GaussLegendre
@@ -38,15 +39,20 @@ def lay_out(problem: Problem, level: Scalar) -> Cells:
     home = pieces.locate(cuts)
 
     # A cell ends at the next cut if that lies in the same piece, and otherwise with the piece.
-    first_cut = (home[None] < pieces.all[:, None]).sum(axis=1, dtype=jnp.int32)
-    next_cut = jnp.concatenate([first_cut, jnp.arange(1, len(cuts) + 1, dtype=jnp.int32)])
+    first, shared = _first_cuts(home, pieces), jnp.append(home[1:] == home[:-1], False)
+    own = jnp.where(first < len(cuts), take(cuts, jnp.minimum(first, len(cuts) - 1)), knots[1:])
+    outer = jnp.concatenate([own, jnp.where(shared, jnp.roll(cuts, -1), take(knots[1:], home))])
     piece, inner = jnp.concatenate([pieces.all, home]), jnp.concatenate([knots[:-1], cuts])
-    is_cut = take(jnp.append(home, -1), next_cut) == piece
-    outer = take(
-        jnp.concatenate([knots, cuts]), jnp.where(is_cut, len(knots) + next_cut, piece + 1)
-    )
     branch = problem.curve.branch((level - rate * (inner + outer) / 2) / time, True)
     return Cells(inner, outer, piece, branch)
+
+
+def _first_cuts(home: Int[Array, " cuts"], pieces: Pieces) -> Int[Array, " pieces"]:
+    """The index of the first cut in each piece, or the number of cuts if it has none."""
+    index, none = jnp.arange(len(home), dtype=jnp.int32), jnp.int32(len(home))
+    if len(pieces) <= FEW:  # With a scatter in it, XLA cannot compile a loop as one kernel.
+        return jnp.where(home[:, None] == pieces.all[None], index[:, None], none).min(axis=0)
+    return jnp.full(len(pieces), none).at[home].min(index, indices_are_sorted=True)
 
 
 def _vector_field(t: PyTree, y: Densities, args: tuple[Problem, Scalar, Cells]) -> Densities:

@@ -4,15 +4,17 @@ The extra steps lie beyond the corridor's end, so they change no result.
 """
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import jax
 import numpy as np
 
 from jaxpark.model.profiles import Profile, Steps
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.numerics.arrays import Scalar, as_array, is_traced
 from jaxpark.numerics.transforms import is_staging
+
+Profiles = Sequence[Profile | Scalar]
 
 LEAST_SIZE = 128
 """It holds the default 100 cells and any city's usual rings, and costs little more than fewer."""
@@ -33,24 +35,25 @@ def can_pad(scenario: Scenario) -> bool:
     return not (is_traced(scenario) or is_staging())
 
 
-def with_padded(scenario: Scenario, keys: Iterable[str], least_steps: int = 0) -> Scenario:
-    """The scenario with the constant and step profiles among `keys` as steps of one padded size.
+def padded(profiles: Profiles, length: float, least_steps: int = 0) -> Profiles:
+    """The constant and step profiles as steps of one padded size.
 
-    It is unchanged if none of them has steps, unless `least_steps` are asked for.
+    They are unchanged if none has steps, unless `least_steps` are asked for.
     """
-    profiles = {key: scenario.get(key) for key in keys}
-    counts = [len(one.values) for one in profiles.values() if isinstance(one, Steps)]
-    if not (counts or least_steps) or not can_pad(scenario):
-        return scenario
-    size, length = padded_size(max([*counts, least_steps])), float(scenario.corridor.length)
-    return scenario.replace({key: _padded(one, length, size) for key, one in profiles.items()})
+    counts = [len(one.values) for one in profiles if isinstance(one, Steps)]
+    if not (steps := max([*counts, least_steps])):
+        return profiles
+    return [_padded(one, length, padded_size(steps)) for one in profiles]
 
 
 def with_padded_supply(scenario: Scenario, least_steps: int = 0) -> Scenario:
     """What the supply's totals and `solve` read of a scenario, with that supply padded."""
-    corridor = dataclasses.replace(scenario.corridor, centre=None)
-    bare = dataclasses.replace(scenario.bare(), corridor=corridor)
-    return with_padded(bare, ("supply.area", "supply.av_share"), least_steps)
+    corridor, supply = dataclasses.replace(scenario.corridor, centre=None), scenario.supply
+    if can_pad(scenario):
+        supply = Supply(
+            *padded([supply.area, supply.av_share], float(corridor.length), least_steps)
+        )
+    return dataclasses.replace(scenario.bare(), corridor=corridor, supply=supply)
 
 
 def _padded(profile: Profile | Scalar, length: float, size: int) -> Profile | Scalar:
@@ -62,6 +65,5 @@ def _padded(profile: Profile | Scalar, length: float, size: int) -> Profile | Sc
         return profile
     missing = size - len(values)
     beyond = max(edges[-1], length) + length * np.arange(missing + 1)
-    return Steps(
-        as_array(np.append(edges[:-1], beyond)), as_array(np.pad(values, (0, missing), "edge"))
-    )
+    edges, values = np.append(edges[:-1], beyond), np.append(values, np.full(missing, values[-1]))
+    return Steps(as_array(edges), as_array(values))

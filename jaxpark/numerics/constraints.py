@@ -7,6 +7,7 @@ penalty's proximal step the projection on the whole feasible set:
     project(x) = domain.project(x − Σ price·row),  price ≥ 0,  price·(spend − limit) = 0.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import UNROLLED, Scalar
 from jaxpark.numerics.projections import ConvexSet, Variables
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
@@ -70,6 +71,8 @@ class Constraints(eqx.Module):
 
     def penalty_gradient(self, prices: PerRow) -> Variables:
         """Σ price·row."""
+        if 0 < len(prices) <= UNROLLED:  # XLA fuses this with what follows, but not a reduction.
+            return functools.reduce(jnp.add, map(jnp.multiply, prices, self.rows))
         return (prices.reshape(-1, *[1] * (self.rows.ndim - 1)) * self.rows).sum(axis=0)
 
     def and_at_least(self, rows: Float[Array, "more *variables"], limits: Array) -> "Constraints":

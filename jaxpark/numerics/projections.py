@@ -79,11 +79,10 @@ class Simplices(ConvexSet):
         return jnp.where(x > 0, x, 0.0)
 
     def minimise_linear(self, cost: Variables) -> Variables:
-        total = jnp.where(cost.min(axis=0) < 0, self.most, self.least)
-        if len(cost) == 2:  # `argmin` is several times slower.
-            first = cost[0] <= cost[1]
-            return jnp.stack([jnp.where(first, total, 0.0), jnp.where(first, 0.0, total)])
-        return jax.nn.one_hot(cost.argmin(axis=0), len(cost), axis=0) * total[None]
+        total = jnp.where(short_max(-cost) > 0, self.most, self.least)
+        # Of two, a comparison is several times quicker than `argmin`.
+        cheapest = (cost[1] < cost[0]).astype(int) if len(cost) == 2 else cost.argmin(axis=0)
+        return jnp.where(jnp.arange(len(cost))[:, None] == cheapest[None], total[None], 0.0)
 
 
 class Product(ConvexSet):

@@ -1,5 +1,6 @@
 """Small helpers for code that runs under JAX's transformations."""
 
+import functools
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,8 +9,6 @@ import equinox.internal
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, PyTree
-
-from jaxpark.numerics.arrays import is_traced
 
 T = TypeVar("T")
 
@@ -25,7 +24,14 @@ def in_any_lane(flag: Bool[Array, ""]) -> Bool[Array, ""]:
 
 def is_staging() -> bool:
     """Whether operations are being recorded, as under `jit`, and not carried out."""
-    return is_traced(jax.device_put(0.0))
+    return isinstance(jax.device_put(_probe()), jax.core.Tracer)
+
+
+@functools.cache
+def _probe() -> Array:
+    """An array that is on the device already, so that putting it there costs almost nothing."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(0.0)
 
 
 def tangent(function: Callable[..., T], primals: tuple, tangents: tuple) -> T:

@@ -1,20 +1,19 @@
 """Pad a design's cells to a few sizes with cells of no width, and drop those from its outcome."""
 
+import dataclasses
 from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
-from jaxpark.model.padding import padded_size, with_padded
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.padding import Profiles, padded, padded_size
+from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.planning.discretise import discretise
 from jaxpark.planning.outcome import Outcome, Plan
 from jaxpark.planning.problem import Objective
 from jaxpark.planning.site import Grid, Site, grid_of
 
 T = TypeVar("T")
-
-_LAND = ("supply.area", "supply.av_share", "design.min_area", "design.max_area")
 
 
 class Padded(NamedTuple):
@@ -47,30 +46,33 @@ class Padded(NamedTuple):
 def known_site(scenario: Scenario, objective: Objective, edges: np.ndarray) -> Site:
     """`site_of` in NumPy, from the program that a plain design has compiled already."""
     plain = scenario.replace({"design.futures": (), "design.stages": (), "design.budget": 1.0})
-    padded = _on_zones(plain, edges)
-    sites = jax.device_get(discretise(padded, objective, grid_of(padded), None).sites)
+    zoned = _on_zones(plain, edges)
+    sites = jax.device_get(discretise(zoned, objective, grid_of(zoned), None).sites)
     site = jax.tree.map(lambda leaf: leaf[0], sites)
     return _first(len(edges) - 1, site)._replace(needs=site.needs)
 
 
 def _on_zones(scenario: Scenario, edges: np.ndarray) -> Scenario:
     """The scenario less what a plan on given cells does not read, so that none of it recompiles."""
-    table, cells = scenario.get("design"), len(edges) - 1
-    changes = {
-        "design.zones": np.pad(edges, (0, padded_size(cells) - cells), "edge"),
-        "design.cells": 1,
-        "design.tariff": None,
-        "corridor.centre": None,
-    }
-    if table.budget_basis != "new_money":
-        changes["today"] = None
-    scenario = scenario.replace(changes)
+    table, corridor, cells = scenario.get("design"), scenario.corridor, len(edges) - 1
+    supply, today = scenario.supply, scenario.today if table.budget_basis == "new_money" else None
+    profiles: Profiles = [table.min_area, table.max_area, supply.area, supply.av_share]
+    profiles = [*profiles, today.area, today.av_share] if today else profiles
     # A future or a stage may replace a part of the supply, which must then keep its size.
     changed = [key for row in (*table.futures, *table.stages) for key in row.changes]
-    if any(key.startswith("supply") for key in changed):
-        return scenario
-    today = ("today.area", "today.av_share") if scenario.today else ()
-    return with_padded(scenario, (*_LAND, *today), least_steps=1)
+    if not any(key.startswith("supply") for key in changed):
+        profiles = padded(profiles, float(corridor.length), least_steps=1)
+    least, most, area, share, *standing = profiles
+    zones = np.append(edges, np.full(padded_size(cells) - cells, edges[-1]))
+    return dataclasses.replace(
+        scenario,
+        corridor=dataclasses.replace(corridor, centre=None),
+        supply=Supply(area, share),
+        today=Supply(*standing) if standing else None,
+        design=dataclasses.replace(
+            table, zones=zones, cells=1, tariff=None, min_area=least, max_area=most
+        ),
+    )
 
 
 def _first(cells: int, tree: T) -> T:

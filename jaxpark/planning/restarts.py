@@ -79,10 +79,9 @@ def from_trade_offs(problem: DesignProblem) -> list[Restart]:
 @functools.partial(program, work=Work.ITERATIVE)
 def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array]:
     def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
-        alone = problem.requirements.alone(case)
-        return total_cost_bound(
-            scenario, problem.edges, lambda parts: alone.parking_everyone(parts[None]), levels
-        )
+        whole = jnp.ones((1, 2, len(problem.edges) - 1))
+        constraints = problem.requirements.alone(case).parking_everyone(whole)
+        return total_cost_bound(scenario, problem.edges, constraints, levels)
 
     # No plan does better in a future, or at a stage, than the one made for that alone.
     bounds = problem.scenarios.map(bound, jnp.arange(problem.cases), found.best.state.levels)

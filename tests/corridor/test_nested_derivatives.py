@@ -95,12 +95,11 @@ def along_a_users_curve(weights, cruising, t):
 @pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
 @pytest.mark.parametrize("cruising", [5e-5, 1e-3], ids=["inward", "outward"])
 def test_a_users_curve(weights, cruising):
-    step = 3e-3
-    before, here, after = (
-        np.array(along_a_users_curve(weights, cruising, t)) for t in (-step, 0.0, step)
-    )
+    step = 1e-2  # Long, and of fourth order, since a flat curve's gradient is good only to 1e-6.
+    at = {n: np.array(along_a_users_curve(weights, cruising, n * step)) for n in range(-2, 3)}
+    here, slopes = at[0], (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step)
     sizes = np.maximum(abs(here[1:]), here[0])
-    assert abs((after - before)[:2] / (2 * step) - here[1:]) / sizes == pytest.approx(0, abs=1e-4)
+    assert abs(slopes[:2] - here[1:]) / sizes == pytest.approx(0, abs=1e-4)
 
 
 @pytest.mark.parametrize("marginal", [False, True])
