@@ -30,9 +30,14 @@ GAPS = (100 * PROVEN, 0.9 * PROVEN)
 """The relative gap that each pass proves. The line falls by half a gap at a time, so a coarse pass
 comes first. The last leaves some room, for a plan to be found at the best levels."""
 
-FIRST_STRIDE, LONGER, SHORTER = 0.05, 1.2, 0.55
+FIRST_STRIDE, LONGER, SHORTER = 0.05, 1.35, 0.3
 """The first stair as a part of TC, and the factors on it after a success and a failure. A failure
 costs several times as much, so the stairs lengthen slowly."""
+
+NARROWER, PER_MOVE, WIDER, LEAST_RADIUS = 0.85, 2.0, 1.5, 1e-9
+"""How far from the last certificate the next is sought: a little less far if that one served again,
+twice the distance if it had to move, and further after a failure. These factors, and those on the
+stairs, took the fewest cuts on 25 seeded problems. They affect only the speed."""
 
 ROUNDING = 1e-14
 """The most relative error in a surplus."""
@@ -94,13 +99,16 @@ def total_cost_bound(
         better = ~infeasible & (s.radius >= WHOLE_SIMPLEX) & (point.sum() < s.best.sum() - gap / 4)
         best, covered = jnp.where(better, point, s.best), jnp.where(infeasible, reach, s.covered)
         passed = covered >= line(best, s.passes)[0]
-        radius = 0.7 * s.radius + 2 * jnp.linalg.norm(weights - s.weights)
+        move = jnp.linalg.norm(weights - s.weights)
+        radius = jnp.where(move > 0, PER_MOVE * move, NARROWER * s.radius)
         return _Staircase(
             best=best,
             covered=jnp.where(passed, 0.0, covered),
             stride=jnp.maximum(jnp.where(infeasible, LONGER, SHORTER) * s.stride, gap / 2),
             weights=jnp.where(infeasible, weights, s.weights),
-            radius=jnp.minimum(jnp.where(infeasible, radius, 3 * s.radius), WHOLE_SIMPLEX),
+            radius=jnp.where(infeasible, radius, WIDER * s.radius).clip(
+                LEAST_RADIUS, WHOLE_SIMPLEX
+            ),
             passes=s.passes + passed,
             stairs=s.stairs + 1,
         )
