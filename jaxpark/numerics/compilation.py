@@ -4,7 +4,7 @@ import enum
 import functools
 import threading
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -41,7 +41,7 @@ class Work(enum.IntEnum):
 
 
 @functools.cache
-def _known(options: tuple[tuple[str, int], ...]) -> dict[str, int]:
+def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     """The options if this jaxlib has them, and otherwise none."""
     try:
         jax.jit(lambda: None).lower().compile(dict(options))
@@ -50,7 +50,7 @@ def _known(options: tuple[tuple[str, int], ...]) -> dict[str, int]:
     return dict(options)
 
 
-def compiler_options(work: Work | None) -> dict[str, int]:
+def compiler_options(work: Work | None) -> dict[str, Any]:
     """For a small program that does such `work`, or for a large one."""
     level = () if work is None else ((_LEVEL, int(work)),)
     return _known((*QUICK_OPTIONS.items(), *level))

@@ -85,7 +85,7 @@ def stored(signature: PyTree, compile: Callable[[str], Program]) -> Program:
 class _OwnCodeOnly(pickle.Pickler):
     """Refuses any class or function that the key does not cover."""
 
-    def reducer_override(self, value: object) -> object:
+    def reducer_override(self, value: object) -> types.NotImplementedType:
         is_code = isinstance(value, type | types.FunctionType)
         if is_code and value.__module__.partition(".")[0] not in _COVERED:
             raise pickle.PicklingError(value)
@@ -119,9 +119,9 @@ def _read(path: Path) -> Program:
     checksum, payload = entry[:_CHECKSUM_BYTES], entry[_CHECKSUM_BYTES:]
     if hashlib.sha256(payload).digest() != checksum:
         raise pickle.UnpicklingError(f"{path} is damaged.")
-    code, results = pickle.loads(payload)
+    (code, inputs, outputs), results = pickle.loads(payload)
     compiled = serialize_executable.deserialize_and_load(
-        *code, execution_devices=jax.local_devices()[:1]
+        code, inputs, outputs, execution_devices=jax.local_devices()[:1]
     )
     return Program(compiled, jax.tree.structure(results))
 

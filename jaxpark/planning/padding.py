@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxpark.model.padding import Profiles, padded, padded_size
 from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.numerics.arrays import as_array
 from jaxpark.planning.discretise import discretise
 from jaxpark.planning.outcome import Outcome, Plan
 from jaxpark.planning.problem import Objective
-from jaxpark.planning.site import Grid, Site, grid_of
+from jaxpark.planning.site import Areas, Grid, Site, grid_of
 
 T = TypeVar("T")
 
@@ -28,9 +29,9 @@ class Padded(NamedTuple):
         edges = grid.known_edges(scenario)
         return cls(_on_zones(scenario, edges), Grid(None, grid.smooth), len(edges) - 1)
 
-    def widened(self, areas: np.ndarray) -> np.ndarray:
+    def widened(self, areas: Areas) -> Areas:
         """Areas by cell, with none in the extra cells."""
-        return np.pad(areas, ((0, 0), (0, padded_size(self.cells) - self.cells)))
+        return as_array(np.pad(areas, ((0, 0), (0, padded_size(self.cells) - self.cells))))
 
     def cropped(self, outcome: Outcome) -> Outcome:
         """An outcome that is on the host, for the real cells alone."""

@@ -44,7 +44,7 @@ class Planner:
         if not (self.objective.takes_empty_cells and can_pad(scenario)):
             return self._plan(scenario, grid, standing)
         padded = Padded.of(scenario, grid)
-        standing = None if standing is None else padded.widened(np.asarray(standing))
+        standing = None if standing is None else padded.widened(standing)
         return padded.cropped(self._plan(padded.scenario, padded.grid, standing))
 
     def _plan(self, scenario: Scenario, grid: Grid, standing: Areas | None) -> Outcome:
