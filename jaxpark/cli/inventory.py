@@ -115,7 +115,9 @@ def run(args: argparse.Namespace) -> None:
     elif args.out is not None:
         from jaxpark.inventory.scenario import commented
 
-        write_text(args.out, commented(inventory, args.arterials))
+        sources = inventory.spaces.sum(), inventory.files, inventory.corrections
+        scenario = inventory.scenario(args.arterials)
+        write_text(args.out, commented(scenario, args.arterials, *sources))
         note(f'Wrote {args.out}. Values marked "default" in it are not this city\'s own.')
     if args.json:
         print_json(document)

@@ -61,7 +61,7 @@ class Inventory:
         """A scenario with this supply, and defaults scaled to it for everything else."""
         from jaxpark.inventory.scenario import build
 
-        return build(self, arterials)
+        return build(self.edges, self.spaces, self.centre, arterials)
 
     def to_dict(self) -> dict[str, Any]:
         """The rings and the account of the rows, for JSON."""

@@ -1,22 +1,21 @@
 """A scenario for a city of which only the spaces are known."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxpark.errors import InputError
 from jaxpark.inventory.rings import MAX_RINGS
+from jaxpark.inventory.rows import FileRows
 from jaxpark.io.examples import example_path
 from jaxpark.io.scenario_file import dumps, load_corridor
 from jaxpark.io.starter import MEANINGS
 from jaxpark.model.checks import check
 from jaxpark.model.scenario import Scenario
 from jaxpark.model.supply import infrastructure_cost
-
-if TYPE_CHECKING:
-    from jaxpark.inventory.read import Inventory
 
 _OCCUPANCY, _GROWTH, _BUDGET, _LEAST_CELLS = 0.25, 1.5, 1.1, 100
 _NOTES = {
@@ -38,21 +37,22 @@ _NOTES = {
 }
 
 
-def build(inventory: "Inventory", arterials: float | None) -> Scenario:
-    """The inventory's supply with the paper's costs, and a demand and limits that fit it."""
-    if not inventory.spaces.any():
+def build(
+    edges: np.ndarray, spaces: np.ndarray, centre: tuple[float, float], arterials: float | None
+) -> Scenario:
+    """The rings' supply with the paper's costs, and a demand and limits that fit it."""
+    if not spaces.any():
         raise InputError("The corrections leave no spaces to build a scenario on. Check --correct.")
-    paper, edges = load_corridor(example_path("paper")), inventory.edges
-    area = inventory.spaces / np.diff(edges)
+    paper, area = load_corridor(example_path("paper")), spaces / np.diff(edges)
     today = {"edges": edges, "values": area}
     # Eq. (24): with this share, both classes have the same spaces per traveller.
     avs = float(paper.demand.av_penetration)
     av_land = avs * float(paper.av.space_size)
     scenario = paper.replace(
         {
-            "demand.travellers": _rounded(_OCCUPANCY * inventory.spaces.sum(), 2),
+            "demand.travellers": _rounded(_OCCUPANCY * spaces.sum(), 2),
             "corridor.length": edges[-1],
-            "corridor.centre": inventory.centre,
+            "corridor.centre": centre,
             "corridor.rent.points": [0.0, edges[-1]],
             "corridor.arterials": 1.0 if arterials is None else arterials,
         },
@@ -69,21 +69,26 @@ def build(inventory: "Inventory", arterials: float | None) -> Scenario:
     return scenario.replace({"design.budget": budget})
 
 
-def commented(inventory: "Inventory", arterials: float | None) -> str:
+def commented(
+    scenario: Scenario,
+    arterials: float | None,
+    total: float,
+    files: Sequence[FileRows],
+    corrections: Sequence[str],
+) -> str:
     """The scenario as a file, in which each value that is not the city's own says so."""
     comments = {key: f"default: {note}" if "." in key else note for key, note in MEANINGS.items()}
     if arterials is not None:
         comments["corridor.arterials"] = MEANINGS["corridor.arterials"]
-    defaulted = sum(file.defaulted for file in inventory.files)
+    defaulted = sum(file.defaulted for file in files)
     header = [
-        f"{inventory.spaces.sum():,.0f} parking spaces, from "
-        f"{', '.join(file.name for file in inventory.files)}.",
+        f"{total:,.0f} parking spaces, from {', '.join(file.name for file in files)}.",
         *[f"{defaulted:,} rows were given --default-capacity."] * bool(defaulted),
-        *(f"Corrected with --correct {text}." for text in inventory.corrections),
+        *(f"Corrected with --correct {text}." for text in corrections),
         "A value marked \"default\" is not this city's: it is the paper's, or scaled to the "
         "spaces. Replace those that you know. `jaxpark calibrate` fits three of them to counts.",
     ]
-    return dumps(build(inventory, arterials), comments | _NOTES, "\n".join(header))
+    return dumps(scenario, comments | _NOTES, "\n".join(header))
 
 
 def _cells(edges: np.ndarray) -> dict[str, Any]:
