@@ -26,8 +26,9 @@ PROVEN = 1e-4
 STATIONARY = 1e-3
 """A relative Frank–Wolfe gap at which a point counts as a local optimum."""
 
-MARGIN = 1e-8
-"""An augmented Lagrangian aims this far inside its constraints, since it converges from outside."""
+MARGIN = 1e-7
+"""An augmented Lagrangian aims this far inside its constraints, since it converges from outside. A
+smaller violation would change its value by less than rounding."""
 
 
 class Lagrangian(NamedTuple):

@@ -124,17 +124,17 @@ class SumOverClasses(Objective):
         floor = problem.lowest_level()
         height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, TINY))
         weight = jax.lax.stop_gradient(slack * cars / height)
-        multiplier += MARGIN * height / jnp.where(slack > 0, slack, 1.0)
-        solution = solve_class(problem, guess=guess, relaxation=Relaxation(weight, multiplier))
+        aim = multiplier + MARGIN * height / jnp.where(slack > 0, slack, 1.0)
+        solution = solve_class(problem, guess=guess, relaxation=Relaxation(weight, aim))
         level, found = solution.level, (solution.status == Status.OK) & (cars > 0)
         value = self.part(problem, level, solution.totals)
 
-        rise = jnp.where(cars > 0, level - multiplier, 0.0)
         if self.convex:
-            value -= weight * rise**2 / 2
+            value -= jnp.where(cars > 0, weight * (level - aim) ** 2 / 2, 0.0)
         value += jnp.where(found | (cars == 0), 0.0, jnp.inf)
         level = jnp.where(found, level, guess)
-        return Cost(value, level, level - floor, cars, slack * abs(rise) / height)
+        violation = jnp.where(cars > 0, slack * abs(level - multiplier) / height, 0.0)
+        return Cost(value, level, level - floor, cars, violation)
 
     def essentials(self, scenario: Scenario) -> Scenario:
         return super().essentials(scenario).replace({"corridor.rent": 0.0})
