@@ -26,6 +26,7 @@ from jaxpark.planning.problem import Cost, DesignProblem, Objective, PerClass
 from jaxpark.planning.restarts import (
     by_multipliers,
     from_best_levels,
+    from_halfway,
     from_relaxation,
     from_trade_offs,
 )
@@ -199,7 +200,9 @@ class UnpricedCost(SumOverClasses):
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         """No equilibrium costs less than the optimum, so the least social cost is a bound."""
-        return from_relaxation(problem, SocialCost(), plain) + by_multipliers()
+        return (
+            from_relaxation(problem, SocialCost(), plain) + from_halfway(plain) + by_multipliers()
+        )
 
 
 @register

@@ -22,6 +22,9 @@ SLACKS = (3e-2, 1e-3)
 """The first slack of each run by the method of multipliers. A large one smooths over more kinks,
 and a small one keeps nearer to the plan that it starts from."""
 
+WIDE_SLACK = 0.3
+"""So much that the first subproblems may leave a good part of a class unparked, and so move far."""
+
 LEVEL_MARGINS = np.geomspace(2e-6, 2e-3, TRIES)
 """The bound's best levels are only just feasible, so they are raised by these parts in turn."""
 
@@ -39,6 +42,18 @@ raised by these multiples of its size in turn. At the last, the best plan so far
 def by_multipliers() -> list[Restart]:
     """Go on from the best plan with an augmented Lagrangian, which has no kinks to stall at."""
     return [lambda found, slack=slack: Start(found.best.x, slack) for slack in SLACKS]  # type: ignore[misc]
+
+
+def from_halfway(plain: Uses) -> list[Restart]:
+    """Leave a local optimum: start halfway back to the plain plan, where everyone parks too."""
+
+    def halfway(found: Solution) -> Uses:
+        return (found.best.x + plain) / 2
+
+    return [
+        lambda found: Start(halfway(found), max_steps=EXACT_STEPS),
+        lambda found: Start(halfway(found), WIDE_SLACK),
+    ]
 
 
 def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> list[Restart]:
