@@ -115,11 +115,14 @@ def flows_at(
     """The flows, once each pool's excess, occupancy and cost agree with the demand for it."""
     excess, occupancy, cost = pools
     acceptance = jnp.exp(log_acceptance(problem, demand, cost))
-    taken = short_sum(demand.scaled[:, None] * acceptance)
+    cars, response = demand.scaled[:, None] * acceptance, 1 / problem.spread[:, None, None]
+    taken = short_sum(cars)
     # The curve's occupancy and the cars taken are equal. The former has more correct digits in a
-    # crowded pool, whose costs are large, and the latter in a nearly empty one.
+    # crowded pool, whose costs are large, and the latter in a nearly empty one. The difference is
+    # rounding in the cost, so each class makes it up in proportion to its response to cost.
     crowded = occupancy > 0.5
-    acceptance *= jnp.where(crowded, occupancy / jnp.where(crowded, taken, 1.0), 1.0)
+    shortfall = (occupancy - taken) / jnp.where(crowded, short_sum(response * cars), 1.0)
+    acceptance *= 1 + response * jnp.where(crowded, shortfall, 0.0)
     supply = short_sum(problem.spaces * acceptance, 1)
     return Flows(
         driving_cost=driving_cost,

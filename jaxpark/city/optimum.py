@@ -47,24 +47,13 @@ FEW_CARS = 1e-9
 SLACK = 10.0
 """The model's error and the social cost are known to about this many times the flows' tolerance."""
 
-NEARLY_SOLVED, FINER = 1e-4, 100.0
-"""Below this error in the model, the flows are solved this much more finely. A pool on a plateau
-amplifies their error, which would otherwise keep the model's from falling."""
-
-SEARCH_SHARE = 0.01
-"""A class's choice turns on errors in its cost relative to its spread. This part of its search cost
-is added to the spread, since a large cost has a large rounding error."""
-
-MOST_MOVEMENT = 3e3
-"""In tolerances. If rounding moves the flows further than this, they are not known to 1e-6."""
-
 
 class _Iterate(NamedTuple):
     flows: Flows
     social_cost: Scalar
     error: Scalar
     """How far the costs that gave these flows are from the marginal social costs."""
-    converged: Bool[Array, ""]
+    error_before: Scalar
     damping: Scalar
     cautious: Bool[Array, ""]
     iterations: Int[Array, ""]
@@ -99,8 +88,7 @@ def solve_optimum(
             lambda: _newton_step(problem, old.flows, old.damping, old.cautious),
         )
         unusable = ~jnp.isfinite(costs.base).all()
-        inner = jnp.where(old.error < NEARLY_SOLVED, tolerance / FINER, tolerance)
-        flows, converged, steps = solve_flows(problem, costs, True, inner, start, unusable)
+        flows, converged, steps = solve_flows(problem, costs, True, tolerance, start, unusable)
         cost, error = social_cost(problem, flows), _model_error(problem, flows)
         noise = SLACK * tolerance * _turnover(problem, flows)
         accept = converged & (cost <= old.social_cost + noise)
@@ -110,28 +98,26 @@ def solve_optimum(
         gain = abs(old.social_cost - cost) * (1 + old.damping)  # Had the step not been damped.
         settled = accept & (gain < LEAST_GAIN * abs(cost)) & (old.iterations > 0)
         cautious = old.cautious & ~settled & (old.iterations < MAX_CAUTIOUS)
-        # If rounding keeps the error above the tolerance, it must stay near, and the flows still.
-        near = jnp.maximum(error, old.error) <= SLACK * tolerance
-        still = _movement(problem, old.flows, flows) <= MOST_MOVEMENT * tolerance
-        done = accept & ((error <= tolerance / SLACK) | (near & still))
         flows, cost, error = jax.tree.map(
             lambda a, b: jnp.where(accept, a, b), (flows, cost, error), old[:3]
         )
         return _Iterate(
-            flows, cost, error, done, damping, cautious, old.iterations + 1, old.steps + steps
+            flows, cost, error, old.error, damping, cautious, old.iterations + 1, old.steps + steps
         )
 
     def unfinished(state: _Iterate) -> Bool[Array, ""]:
         started = (state.iterations == 0) | jnp.isfinite(state.social_cost)
         going = started & (state.iterations < MAX_ITERATIONS) & ~jnp.asarray(skip)
-        return going & ~state.converged
+        # An error may stop short of the tolerance by rounding, so it need only stay near it.
+        near = jnp.maximum(state.error, state.error_before) <= SLACK * tolerance
+        return going & ~near & (state.error > tolerance / SLACK)
 
     unknown, none = jnp.array(jnp.inf), jnp.array(0)
     first = _Iterate(
         blank_flows(problem, guess),
         unknown,
         unknown,
-        jnp.array(False),
+        unknown,
         jnp.array(0.0),
         jnp.array(True),
         none,
@@ -141,7 +127,7 @@ def solve_optimum(
         flows = equilibrium._replace(excess=_marginal_excess(problem, equilibrium.occupancy))
         first = first._replace(flows=flows, social_cost=social_cost(problem, flows))
     last = jax.lax.while_loop(unfinished, iterate, first)
-    return Solution(last.flows, last.converged, last.steps)
+    return Solution(last.flows, last.error <= SLACK * tolerance, last.steps)
 
 
 def implicit_optimum(
@@ -225,18 +211,11 @@ def _model_error(problem: Problem, flows: Flows) -> Scalar:
     target = _marginal_costs(problem, flows.excess, mean)
     error = jnp.where(problem.usable, target - flows.cost, 0.0)
     common = (error * cars).sum(0) / (cars.sum(0) + FEW_CARS)
-    spread = problem.spread[:, None, None]
-    search = problem.search_cost[:, None, None] * abs(search_time(problem, flows.excess, True))
-    own = jnp.where(problem.usable, abs(error - common) / (spread + SEARCH_SHARE * search), 0.0)
-    return jnp.maximum(own, abs(common) / (spread + search + mean * flows.excess)).max()
-
-
-def _movement(problem: Problem, old: Flows, new: Flows) -> Scalar:
-    """The greatest change in a class's part of a pool, or relative change in a search time."""
-    before, after = (search_time(problem, flows.excess, True) for flows in (old, new))
-    cars = abs(new.cars_per_space - old.cars_per_space).max(0)
-    moved = jnp.maximum(cars, abs(after - before) / jnp.maximum(abs(after), 1.0))
-    return jnp.where(problem.spaces > 0, moved, 0.0).max()
+    scale = problem.spread[:, None, None] + problem.search_cost[:, None, None] * abs(
+        search_time(problem, flows.excess, True)
+    )
+    own = jnp.where(problem.usable, abs(error - common) / scale, 0.0)
+    return jnp.maximum(own, abs(common) / (scale + mean * flows.excess)).max()
 
 
 def _first_model(problem: Problem, previous: Flows | None) -> PoolCosts:
