@@ -49,8 +49,11 @@ def test_the_reference_has_the_known_answers_too(name):
     assert max(reference.errors(found, {key: known[key] for key in REGIMES}).values()) < 1e-7
 
 
-# Newton's method alone ends on a saddle point in 1, 162 and 210.
-@pytest.mark.parametrize("seed", [*(s for s in range(40) if s % 8 in (0, 1, 2, 3, 6)), 162, 210])
+# Newton's method alone ends on a saddle point in the first three. The rest amplify rounding.
+HARDEST = [162, 210, 869, 377, 921]
+
+
+@pytest.mark.parametrize("seed", [*(s for s in range(40) if s % 8 in (0, 1, 2, 3, 6)), *HARDEST])
 def test_hard_towns_agree_with_the_reference(seed):
     name, error = towns.compare(towns.town(seed))
     assert error < 1e-6, name
