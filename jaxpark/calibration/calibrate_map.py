@@ -88,7 +88,7 @@ def calibrate_map(
     counts = as_counts(scenario, counts)
     observed = np.where(place_spaces(scenario) > 0, counts.occupancy, np.nan)
     counts = as_counts(scenario, dataclasses.replace(counts, occupancy=observed))
-    scenario = fitted_map.with_prices(scenario, counts.price)
+    scenario = fitted_map.bearing_penalties(fitted_map.with_prices(scenario, counts.price))
     fit = fit_map(scenario, counts, elasticity, demand)
     problem, flows, _ = fit.today
     occupancy = place_occupancy(problem, flows)

@@ -27,6 +27,12 @@ def with_prices(scenario: MapScenario, price: ByPlace | None) -> MapScenario:
     return scenario.replace(changes)
 
 
+def bearing_penalties(scenario: MapScenario) -> MapScenario:
+    """The scenario in which every class that was counted bears the whole of each penalty."""
+    weights = (f"classes.{name}.penalty_weight" for name in classes_today(scenario))
+    return scenario.replace({key: 1.0 for key in weights if float(scenario.get(key)) != 1})
+
+
 def overall_factor(fit: MapFit) -> float:
     """By how much the number of travellers changed."""
     fitted = np.asarray(fit.today.problem.travellers).sum(0)

@@ -151,7 +151,7 @@ def search_time(problem: Problem, excess: ByPool, marginal: bool) -> ByPool:
 def tolls(problem: Problem, flows: Flows) -> ByClassAndPool:
     """The part of each pool's cost that is a transfer, in flows on the marginal curve."""
     search = problem.search_cost[:, None, None] * search_time(problem, flows.excess, True)
-    return flows.cost - search - problem.penalty
+    return flows.cost - search - problem.penalties
 
 
 def social_cost(problem: Problem, flows: Flows) -> Scalar:
@@ -175,7 +175,7 @@ def _marginal_costs(problem: Problem, excess: ByPool, mean: ByPool) -> ByClassAn
     """γ_k·S + γ̄·q·S′ + penalty."""
     time = search_time(problem, excess, True)
     externality = problem.curve(jnp.zeros(())) + excess - time
-    return problem.search_cost[:, None, None] * time + mean * externality + problem.penalty
+    return problem.search_cost[:, None, None] * time + mean * externality + problem.penalties
 
 
 def _mean_search_cost(problem: Problem, cars: ByClassAndPool) -> ByPool:

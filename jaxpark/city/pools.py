@@ -41,7 +41,7 @@ def private_costs(problem: Problem, fee: ByClassAndPool | float) -> PoolCosts:
     """γ·(S(0) + e) + fee + penalty."""
     empty = problem.search_cost[:, None, None] * problem.curve(jnp.zeros(()))
     ones = jnp.ones_like(problem.spaces)
-    return PoolCosts(empty * ones + fee + problem.penalty, problem.search_cost, ones)
+    return PoolCosts(empty * ones + fee + problem.penalties, problem.search_cost, ones)
 
 
 def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bool) -> ByPool:

@@ -46,6 +46,7 @@ class Problem(eqx.Module):
     spaces: ByPool
     price: ByPool
     penalty: Float[Array, " places"]
+    penalty_weight: ByClass
     reference_spaces: Scalar
     open_to: Bool[Array, "classes kinds"]
     shared: bool = eqx.field(static=True)
@@ -59,6 +60,11 @@ class Problem(eqx.Module):
     def fee(self) -> ByClassAndPool:
         """What a stay costs at the scenario's prices."""
         return self.hours[:, None, None] * self.price
+
+    @property
+    def penalties(self) -> Float[Array, "classes 1 places"]:
+        """What each class bears of each place's penalty."""
+        return self.penalty_weight[:, None, None] * self.penalty
 
     @property
     def room(self) -> ByClass:
@@ -119,6 +125,7 @@ def problem_of(scenario: MapScenario) -> Problem:
         spaces=stacked((kind.spaces for kind in kinds), places),
         price=stacked((kind.price for kind in kinds), places),
         penalty=jnp.broadcast_to(city.penalty, places),
+        penalty_weight=stacked(c.penalty_weight for c in classes),
         reference_spaces=jnp.asarray(city.reference_spaces),
         open_to=jnp.asarray(open_to),
         shared=bool((open_to.sum(0) > 1).any()),

@@ -140,7 +140,7 @@ def _described(names: Names, regime: Regime) -> dict[str, Any]:
         return per_car * (cars * values).sum((1, 2))
 
     search = problem.search_cost[:, None, None] * regime.time
-    queuing = flows.cost - search - regime.payment - problem.penalty
+    queuing = flows.cost - search - regime.payment - problem.penalties
     classes = MapClass(
         travellers=problem.travellers.sum(1),
         parked=parked,

@@ -28,7 +28,7 @@ def solve_map(scenario: MapScenario, *, tolerance: float = TOLERANCE) -> MapResu
 
     Classes k travel to destinations i, and choose among the m_p spaces of each pool p:
 
-        cost of a space   C = λ_k·d_ij + γ_k·S(q_p) + hours_k·price_p + penalty_j
+        cost of a space   C = λ_k·d_ij + γ_k·S(q_p) + hours_k·price_p + w_k·penalty_j
         cost of driving   V = −μ_k·ln Σ_p (m_p/M)·exp(−C/μ_k)
         equilibrium       m_p·q_p = Σ_ik drivers_ik·(m_p/M)·exp((V − C)/μ_k)
         optimum           the same, with τ_p = S′(q_p)·Σ_k γ_k·cars_kp/m_p in place of the price

@@ -25,6 +25,8 @@ real blocks reach."""
 # Both classes have one search cost, which makes the optimum and the design convex.
 _HV = {"distance_cost": 4.0, "search_cost": 0.1, "spread": 0.4, "alternative_spread": 2.0}
 _AV = _HV | {"distance_cost": 0.5, "spread": 0.2}
+# A fitted penalty mostly makes up for walks that are not real, and an AV's passenger walks nowhere.
+_AV |= {"penalty_weight": 0.0}
 _HV |= {"value_of_time": 20.0}  # Per hour: the cost of a km is then that of walking at 5 km/h.
 
 _NOTES = {
@@ -38,6 +40,7 @@ _NOTES = {
     "classes.hv.alternative_cost": "About half of the travellers drive.",
     "classes.hv.alternative_spread": "How readily people stop driving is a default.",
     "classes.av.distance_cost": "The costs of AVs are defaults.",
+    "classes.av.penalty_weight": "What draws today's drivers to a place does not draw AVs.",
     "kinds.av.size": "An AV space takes 0.8 of the area of a standard space.",
     "kinds.av.upgrade_cost": "Fitting land out for AVs adds a fifth to its cost.",
     "design.budget": f"The budget is {BUDGET:g} times the cost of today's spaces.",

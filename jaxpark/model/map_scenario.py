@@ -93,6 +93,8 @@ class TravellerClass(eqx.Module):
     distances: Distances | None = _distances()
     value_of_time: Scalar | None = optional(as_array)
     """Money per hour. It changes no result, and lets reports give costs in minutes too."""
+    penalty_weight: Scalar = number(default=1.0)
+    """How much of each place's penalty the class bears."""
 
 
 class SpaceKind(eqx.Module):

@@ -92,7 +92,8 @@ class Town:
         tables = [city.distances if c.distances is None else c.distances for c in classes.values()]
         self.km = np.array([haversine(city) if t is None else t for t in tables])[:, :, place]
         penalty = np.broadcast_to(city.penalty, places)[place]
-        self.fixed = by(classes, "distance_cost")[:, None] * self.km + penalty
+        self.fixed = by(classes, "distance_cost")[:, None] * self.km
+        self.fixed += by(classes, "penalty_weight")[:, None] * penalty
         self.fee = by(classes, "hours") * by(kinds, "price", places)[self.built]
         self.gamma, self.mu = by(classes, "search_cost"), by(classes, "spread")
         self.people = by(classes, "scale") * by(classes, "travellers", destinations)

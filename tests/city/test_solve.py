@@ -59,6 +59,15 @@ def test_hard_towns_agree_with_the_reference(seed):
     assert error < 1e-6, name
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_class_may_bear_only_a_part_of_the_penalties(seed):
+    whole = towns.town(seed)
+    part = whole.replace({"classes.av.penalty_weight": 0.25})
+    assert towns.compare(part)[1] < 1e-6
+    costs = [jaxpark.solve(one).equilibrium.classes["av"].cost for one in (whole, part)]
+    assert abs(costs[0] - costs[1]) > 1e-3
+
+
 @pytest.mark.parametrize("seed", [2, 6, 10, 11])
 def test_everyone_is_accounted_for(seed):
     scenario = towns.town(seed)

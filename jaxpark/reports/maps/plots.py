@@ -35,6 +35,8 @@ def map_figure(view: View) -> Figure:
     """The first layer, as a figure of its own."""
     figure, ax = new_figure(panel=(8.0, 6.0))
     _draw(view, ax, None)
+    # Beside axes of a fixed aspect, the plain constrained layout can push the legend off the edge.
+    figure.set_layout_engine("compressed")
     return figure
 
 

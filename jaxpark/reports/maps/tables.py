@@ -28,6 +28,7 @@ INPUTS = {
     "hours": "Length of a stay, in hours",
     "alternative_cost": "Cost of not driving",
     "alternative_spread": "Spread of tastes about driving",
+    "penalty_weight": "Share borne of each place's penalty",
     "value_of_time": "Value of an hour",
 }
 
