@@ -41,19 +41,19 @@ class Work(enum.IntEnum):
 
 
 @functools.cache
-def _known(options: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
-    """The options if this jaxlib has them, and otherwise none."""
+def _is_known(name: str, value: Any) -> bool:
+    """Whether this jaxlib has an option."""
     try:
-        jax.jit(lambda: None).lower().compile(dict(options))
+        jax.jit(lambda: None).lower().compile({name: value})
     except jax.errors.JaxRuntimeError:
-        return {}
-    return dict(options)
+        return False
+    return True
 
 
 def compiler_options(work: Work | None) -> dict[str, Any]:
     """For a small program that does such `work`, or for a large one."""
-    level = () if work is None else ((_LEVEL, int(work)),)
-    return _known((*QUICK_OPTIONS.items(), *level))
+    options = QUICK_OPTIONS | ({} if work is None else {_LEVEL: int(work)})
+    return {name: value for name, value in options.items() if _is_known(name, value)}
 
 
 class _Layout(NamedTuple):
