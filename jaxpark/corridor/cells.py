@@ -17,6 +17,10 @@ from jaxpark.model.profiles import take
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.ode_solvers import GaussLegendre
 
+OVERHANG = 1e-9
+"""The curve's grid reaches this part of the level beyond each end of the corridor. XLA may compute
+a cut twice and round it differently, so one at an end could be both inside and outside."""
+
 
 class Cells(NamedTuple):
     """Intervals, in no order, on each of which the field is smooth."""
@@ -33,7 +37,8 @@ def lay_out(problem: Problem, level: Scalar) -> Cells:
     rate, time, length = problem.distance_cost, problem.search_cost, problem.length
     # Each cut keeps its excess, and so moves with the level. Second derivatives need that wherever
     # a cut is a kink. The range that the grid covers is a matter of accuracy only.
-    excesses = jax.lax.stop_gradient(((level - rate * length) / time, level / time))
+    slacks = (level * (1 - OVERHANG) - rate * length, level * (1 + OVERHANG))
+    excesses = jax.lax.stop_gradient([slack / time for slack in slacks])
     cuts = (level - time * problem.curve.grid(*excesses, True)[::-1]) * (1 / rate)
     cuts = jnp.where(cuts > 0, jnp.where(cuts < length, cuts, length), 0.0)
     home = pieces.locate(cuts)
