@@ -1,8 +1,8 @@
 """How the mesh moves at the span if a user's curve starts flat, as S = 1 + q⁴ does.
 
 Occupancy then rises like a root of the excess, and its second derivative has no bound. That would
-amplify any rounding in the tangent of the excess. So in a thin layer the nodes and stages keep
-their excess exactly, and each step's length follows from the speed at which the excess changes.
+amplify any rounding in the tangent of the excess. So in a thin layer the nodes keep their excess
+exactly, and each step's length follows from the speed at which the excess changes.
 """
 
 from collections.abc import Callable
@@ -14,13 +14,13 @@ from jaxtyping import Array, Bool, Float
 from jaxpark.corridor.mesh import Nodes
 from jaxpark.corridor.problem import Problem
 from jaxpark.corridor.segment import vector_field
-from jaxpark.numerics.radau import stage_times
+from jaxpark.numerics.radau import Stages, solve_linear, stage_times
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.numerics.transforms import tangent
 
 PerNode = Float[Array, " nodes"]
 
-LAYER_CHORDS = 1e3
+LAYER_CHORDS = 1e5
 """The layer's excess, over that of the curve's first chord. Beyond it, rounding does no harm."""
 
 
@@ -44,29 +44,36 @@ def keeping_excess(
     def slack_change(t: PerNode, slack: PerNode, delay: PerNode) -> PerNode:
         return -problem.search_cost * tangent(excess, (problem, t, slack), (change, delay, None))
 
+    def speed_and_change(t: PerNode, slack: PerNode, delay: PerNode) -> tuple[PerNode, PerNode]:
+        changes = change, delay, slack_change(t, slack, delay)
+        return speed(problem, t, slack), tangent(speed, (problem, t, slack), changes)
+
+    def at_stages(values: PerNode) -> Stages:
+        return stage_times(values, jnp.diff(values, append=values[-1]))
+
     here = problem, nodes.times, nodes.slacks
     speeds, lengths = speed(*here), jnp.diff(nodes.times, append=nodes.times[-1])
     inside = _in_layer(problem, nodes, excess(*here), speeds)
-    steps_inside, slowness = inside & jnp.roll(inside, -1), reciprocal_or_zero(speeds)
+    steps_inside, stages = inside & jnp.roll(inside, -1), (at_stages(nodes.times), nodes.stages.T)
 
     # Each node's own delay is noisy, so only that of the one at the layer's upper edge is used.
-    own = -tangent(excess, here, (change, None, fixed_slacks)) * slowness
-    kept = slack_change(nodes.times, nodes.slacks, own)
-    faster = tangent(speed, here, (change, own, kept)) * slowness
-    stretches = jnp.where(steps_inside, -lengths * (faster + jnp.roll(faster, -1)) / 2, 0.0)
-    offsets = jnp.cumsum(stretches) - stretches
+    own = -tangent(excess, here, (change, None, fixed_slacks)) * reciprocal_or_zero(speeds)
+    stage_speeds, faster = jax.vmap(speed_and_change)(*stages, at_stages(own))
+    saved = jnp.where(
+        steps_inside[None], lengths[None] * faster * reciprocal_or_zero(stage_speeds), 0.0
+    )
+    sooner = solve_linear(jnp.zeros_like(saved), saved)  # Integrated from each step's start.
+    offsets = sooner[-1] - jnp.cumsum(sooner[-1])
     edge = _upper_edge(inside, speeds > 0)
     delays = jnp.where(inside, (own - offsets)[edge] + offsets, delays)
 
+    # A stage keeps its share of the step, so its excess drifts a little.
+    drift = stage_speeds * (sooner - stage_times(jnp.zeros_like(lengths), sooner[-1]))
+    kept = jax.vmap(slack_change)(*stages, at_stages(delays)) + problem.search_cost * drift
     moved = delayed(delays)
-    stages = jax.vmap(slack_change)(
-        stage_times(nodes.times, lengths),
-        nodes.stages.T,
-        stage_times(delays, jnp.diff(delays, append=delays[-1])),
-    )
     return moved._replace(
         slacks=jnp.where(inside, slack_change(nodes.times, nodes.slacks, delays), moved.slacks),
-        stages=jnp.where(steps_inside, stages, moved.stages.T).T,
+        stages=jnp.where(steps_inside[None], kept, moved.stages.T).T,
     )
 
 
