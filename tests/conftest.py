@@ -6,6 +6,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import pytest
+
 # Started first, so that no worker is left with a long file at the end.
 SLOWEST = [
     "corridor/test_gradients.py",
@@ -32,6 +34,14 @@ SLOWEST = [
 ]
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--exhaustive",
+        action="store_true",
+        help="run the tests marked exhaustive too, and compile with XLA's usual optimisation",
+    )
+
+
 def pytest_configure(config):
     """Through the environment, which workers and subprocesses inherit, and before JAX reads it."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
@@ -39,6 +49,9 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ["MPLBACKEND"] = "agg"
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
+    if not config.getoption("exhaustive"):
+        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
     # One worker may read an entry that another is still writing; it then compiles for itself.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
 
@@ -48,6 +61,10 @@ def pytest_configure(config):
     runtime.configure()
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("exhaustive"):
+        for item in items:
+            if item.get_closest_marker("exhaustive"):
+                item.add_marker(pytest.mark.skip(reason="needs --exhaustive"))
     ranks = {Path(__file__).parent / name: rank for rank, name in enumerate(SLOWEST)}
     items.sort(key=lambda item: ranks.get(item.path, len(ranks)))

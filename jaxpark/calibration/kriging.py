@@ -16,6 +16,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 Values = Float[np.ndarray, " places"]
 Rows = Int[np.ndarray, " places"]
@@ -154,7 +155,9 @@ def _fitted(sites: Sites, values: Values) -> Parameters:
 
     # The bounds keep the covariance far from singular, even for counts with no noise.
     bounds = [(value - 10, value + 6) for value in typical]
-    return minimize(loss, typical, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4).x
+    # NumPy and SciPy each have a pool of threads, which hinder each other on small matrices.
+    with threadpool_limits(1, "blas"):
+        return minimize(loss, typical, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4).x
 
 
 def _sample(position: Float[np.ndarray, "places axes"]) -> Rows:

@@ -16,9 +16,9 @@ class Blend(eqx.Module):
 
     weights: jax.Array
 
-    def __call__(self, q, xp=jnp):
-        bent = 1 + 2 * q + 30 * xp.where(q.real > 0.7, q - 0.7, 0.0)
-        steep = 1 / (1 - xp.where(self.weights[0] > 0, q, 0.0)) ** 2
+    def __call__(self, q):
+        bent = 1 + 2 * q + 30 * jnp.where(q > 0.7, q - 0.7, 0.0)
+        steep = 1 / (1 - jnp.where(self.weights[0] > 0, q, 0.0)) ** 2
         return self.weights[0] * steep + self.weights[1] * (1 + q**4) + self.weights[2] * bent
 
 
@@ -32,8 +32,7 @@ def with_curve(weights):
 @pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
 def test_a_users_curve(weights):
     tables = case_tables("binomial-half")
-    curve = Blend(weights)
-    tables["search"] = lambda q: curve(np.asarray(q), np)
+    tables["search"] = (lambda q: 1 / (1 - q) ** 2) if weights[0] else (lambda q: 1 + q**4)
     if weights[2]:  # The same bend as a built-in curve, whose times are less by one.
         tables["search"] = {"curve": "piecewise", "slope": 2, "steep_slope": 32, "threshold": 0.7}
     right, found = reference.solve(tables), with_curve(weights)

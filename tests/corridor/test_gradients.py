@@ -19,6 +19,9 @@ from tests.known import UNOPTIMISED, case_tables
 PLACES = np.array([0.05, 0.45, 0.77, 4.9])
 ROUNDING = 1e-8  # Of a finite difference, where a result is zero as a difference of larger terms.
 CURVES = {"binomial": "binomial-half", "piecewise": "piecewise-half", "exponential": "exponential"}
+each_curve = pytest.mark.parametrize(
+    "curve", ["binomial", "piecewise", pytest.param("exponential", marks=pytest.mark.exhaustive)]
+)
 CASES = {
     "plain": {},
     "empty zone and heavy cruising": {
@@ -96,7 +99,7 @@ derivatives = functools.cache(Derivatives)
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("curve", CURVES)
+@each_curve
 def test_two_derivatives_in_each_number_match_finite_differences(curve, case):
     """The first is that of the results. The second is that of their slope in a mixed direction."""
     f, step, wrong = derivatives(curve), 1e-5, []
@@ -146,7 +149,7 @@ def test_reverse_mode_agrees_with_forward_mode(case):
         {"supply.area.values": [0.0, 0.0, 35e3]},
     ],
 )
-@pytest.mark.parametrize("curve", CURVES)
+@each_curve
 def test_derivatives_are_finite_at_the_ends_of_their_ranges(curve, changes):
     f = derivatives(curve)
     numbers = f.numbers(changes)

@@ -92,6 +92,7 @@ def along_a_users_curve(weights, cruising, t):
     return jnp.stack([values, first, second])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
 @pytest.mark.parametrize("cruising", [5e-5, 1e-3, 5e-3], ids=["inward", "outward", "stiff"])
 def test_a_users_curve(weights, cruising):
