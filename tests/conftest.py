@@ -10,6 +10,7 @@ import pytest
 
 # Started first, so that no worker is left with a long file at the end.
 SLOWEST = [
+    "planning/test_kinds_of_plan.py",
     "corridor/test_gradients.py",
     "corridor/test_nested_derivatives.py",
     "calibration/test_map_fit.py",
@@ -17,7 +18,6 @@ SLOWEST = [
     "city/test_solve.py",
     "city/test_design.py",
     "city/test_tariffs.py",
-    "planning/test_kinds_of_plan.py",
     "planning/test_design.py",
     "cli/test_design.py",
     "corridor/test_reference.py",

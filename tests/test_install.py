@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.marks import exhaustive
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -32,7 +34,7 @@ def wheel(tmp_path_factory):
     return next(folder.glob("jaxpark-*.whl"))
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+@pytest.fixture(scope="module", params=["wheel", exhaustive("git")])
 def jaxpark(request, tmp_path_factory):
     """The program, in a clean environment with no extras."""
     if request.param == "git" and not (ROOT / ".git").exists():

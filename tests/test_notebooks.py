@@ -7,15 +7,17 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 
+from tests.marks import exhaustive
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+SLOW = ("02-gradients", "05-the-map")
 
 
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_is_committed_with_the_outputs_of_one_clean_run(path):
     cells = code_cells(nbformat.read(path, as_version=4))
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
@@ -26,7 +28,11 @@ def test_it_is_committed_with_the_outputs_of_one_clean_run(path):
     assert not re.findall(r"(?:^|[\s'\"])/\w+/\S+", "\n".join(texts)), "a path of one machine"
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [exhaustive(path) if path.stem in SLOW else path for path in NOTEBOOKS],
+    ids=lambda path: path.stem,
+)
 def test_it_runs(path, tmp_path, monkeypatch):
     """In this process, not a kernel, so that what other tests compiled is not compiled again."""
     monkeypatch.chdir(tmp_path)

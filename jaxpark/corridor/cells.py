@@ -38,8 +38,8 @@ def lay_out(problem: Problem, level: Scalar) -> Cells:
     # Each cut keeps its excess, and so moves with the level. Second derivatives need that wherever
     # a cut is a kink. The range that the grid covers is a matter of accuracy only.
     slacks = (level * (1 - OVERHANG) - rate * length, level * (1 + OVERHANG))
-    excesses = jax.lax.stop_gradient([slack / time for slack in slacks])
-    cuts = (level - time * problem.curve.grid(*excesses, True)[::-1]) * (1 / rate)
+    low, high = jax.lax.stop_gradient([slack / time for slack in slacks])
+    cuts = (level - time * problem.curve.grid(low, high, True)[::-1]) * (1 / rate)
     cuts = jnp.where(cuts > 0, jnp.where(cuts < length, cuts, length), 0.0)
     home = pieces.locate(cuts)
 

@@ -16,6 +16,7 @@ from jaxpark.city.distances import class_distances
 from jaxpark.errors import InputError, NoSolutionError
 from tests.city import reference, towns
 from tests.city.towns import KM, approx, case
+from tests.marks import exhaustive
 
 EXPECTED = json.loads((towns.CASES / "expected.json").read_text())
 SOLVED = [name for name in EXPECTED if "solve" in EXPECTED[name]]
@@ -50,7 +51,7 @@ def test_the_reference_has_the_known_answers_too(name):
 
 
 # Newton's method alone ends on a saddle point in the first three. The rest amplify rounding.
-HARDEST = [162, 210, 869, 377, 921]
+HARDEST = [162, 210, exhaustive(869), 377, 921]
 
 
 @pytest.mark.parametrize("seed", [*(s for s in range(40) if s % 8 in (0, 1, 2, 3, 6)), *HARDEST])

@@ -13,14 +13,17 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jaxpark
-from jaxpark.corridor.problem import each
+from jaxpark.corridor.cells import lay_out
+from jaxpark.corridor.problem import each, problems
+from jaxpark.model import supply
 from tests.known import UNOPTIMISED, case_tables
+from tests.marks import exhaustive
 
 PLACES = np.array([0.05, 0.45, 0.77, 4.9])
 ROUNDING = 1e-8  # Of a finite difference, where a result is zero as a difference of larger terms.
 CURVES = {"binomial": "binomial-half", "piecewise": "piecewise-half", "exponential": "exponential"}
 each_curve = pytest.mark.parametrize(
-    "curve", ["binomial", "piecewise", pytest.param("exponential", marks=pytest.mark.exhaustive)]
+    "curve", [exhaustive("binomial"), "piecewise", exhaustive("exponential")]
 )
 CASES = {
     "plain": {},
@@ -119,6 +122,15 @@ def test_two_derivatives_in_each_number_match_finite_differences(curve, case):
                 (order, f.outputs[row], f.inputs[index], found[row], right[row]) for row in off
             ]
     assert not wrong, "\n".join(map(str, wrong))
+
+
+def test_no_cell_ends_within_rounding_of_the_corridors_ends():
+    """Such a cut could count as inside in one kernel and outside in another."""
+    scenario = city("binomial", CASES["full corridor"])
+    problem = problems(scenario, supply.spaces(scenario), optimal=True)["av"]
+    cells = jax.jit(jax.vmap(functools.partial(lay_out, problem)))(np.linspace(1.0, 2.0, 200))
+    apart = np.minimum(cells.inner, 0.8 - cells.inner)
+    assert not ((apart > 0) & (apart < 1e-12)).any()
 
 
 @functools.cache

@@ -57,6 +57,7 @@ def test_reverse_over_forward_inside_a_loop():
     assert quickly(jax.grad(slopes))(0.4) == pytest.approx(second_difference(0.4), rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_forward_mode_to_third_order():
     second = jax.jacfwd(jax.jacfwd(plateau_costs))
     both = quickly(lambda share: jax.jvp(second, (share,), (1.0,)))

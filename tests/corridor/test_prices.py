@@ -7,8 +7,8 @@ import pytest
 import jaxpark
 from jaxpark.corridor.prices import LEVELS
 from jaxpark.errors import InputError
-from tests import cities
 from tests.known import case_tables
+from tests.marks import exhaustive
 
 CASES = {"binomial": "binomial-half", "piecewise": "piecewise-half", "exponential": "exponential"}
 PLACES = np.linspace(0.0, 5.0, 2001)[1:-1] + 1e-4
@@ -31,7 +31,7 @@ def charged(scenario):
     return result, prices, priced, occupancy
 
 
-@pytest.mark.parametrize("curve", cities.CURVES)
+@pytest.mark.parametrize("curve", ["binomial", "piecewise", exhaustive("exponential")])
 @pytest.mark.parametrize(
     ("area", "scale"),
     [([4e4] * 4, 1.0), ([5e4, 0.0, 9e3, 3e4], 1.0), ([2e4, 3e4, 1e4, 2e4], 60.0), ([6e3] * 4, 1.0)],

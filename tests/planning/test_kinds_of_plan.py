@@ -7,6 +7,7 @@ import jaxpark
 from jaxpark.errors import InputError, NoSolutionError
 from tests import reference
 from tests.known import EXPECTED, case_tables
+from tests.marks import exhaustive
 from tests.planning import convex_reference, kinds
 from tests.planning.plans import assert_within_limits, scenario, solved
 
@@ -176,7 +177,7 @@ def test_the_least_social_cost_is_proven_and_agrees_with_a_conic_solver(kind):
     ("kind", "keys"),
     [
         ("cvar", ["design.budget", "design.cvar", "design.futures.2.demand.av_penetration"]),
-        ("stages", ["design.stages.0.budget", "design.max_area", "design.min_area"]),
+        exhaustive("stages", ["design.stages.0.budget", "design.max_area", "design.min_area"]),
     ],
 )
 def test_futures_and_stages_have_elasticities(kind, keys):
