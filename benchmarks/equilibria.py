@@ -83,7 +83,7 @@ def time_scipy(cases: Cases, right: np.ndarray, count: int) -> Side:
     ]
     measure = functools.partial(error, right=right)
     side = tuned("SciPy solve_ivp + brentq", prepare, measure, ERROR, ladders, threads=1)
-    side.first, side.warm = None, side.warm * len(right) / count
+    side.first, side.warm, side.call = None, side.warm * len(right) / count, None
     return side
 
 
@@ -105,7 +105,7 @@ def time_jaxpark(cases: Cases, right: np.ndarray, tolerances: tuple[float, ...])
 def _ours(quick: bool) -> tuple[Cases, np.ndarray, Side]:
     cases = sample(256 if quick else 4096)
     right = tight_solution(cases)
-    tolerances = (1e-8,) if quick else (1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 1e-8)
+    tolerances = (1e-8,) if quick else (5e-6, 3e-6, 2.5e-6, 2e-6, 1.5e-6, 1e-6, 3e-7, 1e-7)
     return cases, right, time_jaxpark(cases, right, tolerances)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import jaxpark
 from benchmarks.peers import map_dual
-from benchmarks.timing import DisagreementError, Row, Side, race, tuned
+from benchmarks.timing import DisagreementError, Row, Side, race, time_in_turns, tuned
 from jaxpark.errors import JaxparkWarning
 
 ERROR, DESIGN_ERROR, LARGE_DESIGN_GAP = 1e-6, 1e-4, 1e-3
@@ -130,11 +130,10 @@ def run_equilibrium(quick: bool) -> list[Row]:
     peer = tuned("SciPy L-BFGS-B", prepare, error, ERROR, ladders)
     gradient = time_gradient(scenario)
     work = f"A map's equilibrium: {places:,} places, {destinations} destinations, 2 classes"
-    ratio = gradient.warm / ours.warm
-    return [
-        race(work, ours, peer),
-        Row("Its gradient in every place's spaces", [gradient, ours], ratio, False),
-    ]
+    raced, again = race(work, ours, peer), dataclasses.replace(ours, call=ours.call)
+    time_in_turns(gradient, again)
+    ratio = gradient.warm / again.warm
+    return [raced, Row("Its gradient in every place's spaces", [gradient, again], ratio, False)]
 
 
 def run_design(quick: bool) -> list[Row]:

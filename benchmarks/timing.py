@@ -14,6 +14,9 @@ from jaxpark.cli import runtime
 
 Settings = dict[str, Any]
 
+TURNS, TURN_SECONDS = 12, 0.5
+"""A shared machine's speed drifts by the minute, so two quick sides are timed in turns."""
+
 
 class DisagreementError(Exception):
     """An answer is not accurate enough for its time to mean anything."""
@@ -29,6 +32,11 @@ class Side:
     threads: int
     error: float | None = None
     settings: Settings = dataclasses.field(default_factory=dict)
+    call: dataclasses.InitVar[Callable[[], Any] | None] = None
+    """To time it again. It is no part of the record."""
+
+    def __post_init__(self, call: Callable[[], Any] | None) -> None:
+        self.call = call
 
 
 @dataclasses.dataclass
@@ -43,7 +51,16 @@ class Row:
 
 
 def race(work: str, ours: Side, peer: Side, note: str = "") -> Row:
+    time_in_turns(ours, peer)
     return Row(work, [ours, peer], peer.warm / ours.warm, True, note)
+
+
+def time_in_turns(*sides: Side) -> None:
+    """Replace each warm time by the median over the turns, unless a side is too slow for that."""
+    if all(side.call and side.warm < 2 * TURN_SECONDS for side in sides):
+        turns = [[warm_seconds(side.call, TURN_SECONDS) for side in sides] for _ in range(TURNS)]
+        for side, times in zip(sides, zip(*turns, strict=True), strict=True):
+            side.warm = statistics.median(times)
 
 
 def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -87,7 +104,8 @@ def tuned(
     if len(accurate) > 1:
         accurate.sort(key=lambda entry: warm_seconds(entry[0], patience=0.1))
     call, first, worst, settings = accurate[0]
-    return Side(name, first, warm_seconds(call), threads or runtime.usable_cores(), worst, settings)
+    threads = threads or runtime.usable_cores()
+    return Side(name, first, warm_seconds(call), threads, worst, settings, call)
 
 
 def in_new_process(function: Callable[..., Any], *args: Any, all_cores: bool = False) -> Any:
