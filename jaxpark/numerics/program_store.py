@@ -120,10 +120,19 @@ def _read(path: Path) -> Program:
     if hashlib.sha256(payload).digest() != checksum:
         raise pickle.UnpicklingError(f"{path} is damaged.")
     (code, inputs, outputs), results = pickle.loads(payload)
+    if b"lapack_" in code:
+        _link_lapack()
     compiled = serialize_executable.deserialize_and_load(
         code, inputs, outputs, execution_devices=jax.local_devices()[:1]
     )
     return Program(compiled, jax.tree.structure(results))
+
+
+@functools.cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers a call to one. Until then, a program that
+    calls one would crash the process."""
+    jax.jit(jax.numpy.linalg.cholesky).lower(np.eye(2))
 
 
 def _write(path: Path, program: Program) -> None:

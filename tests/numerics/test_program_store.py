@@ -1,5 +1,8 @@
 """Programs kept between processes: what is stored, what never is, and what damage costs."""
 
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -41,6 +44,23 @@ def test_a_later_process_traces_only_new_shapes(folder, anew, traces):
     anew(X[:2])
     assert traces == [(3,), (2,)]
     assert len(list(folder.iterdir())) == 2
+
+
+SOLVES_A_SYSTEM = """
+import pathlib, sys, jax.numpy as jnp, numpy as np
+from jaxpark.numerics import compilation, program_store
+program_store.folder = pathlib.Path(sys.argv[1])
+def solved(matrix):
+    print("traced")
+    return jnp.linalg.solve(matrix, jnp.ones(3))
+print(compilation.program(solved)(2 * np.eye(3)))
+"""
+
+
+def test_a_new_process_can_run_a_program_that_calls_lapack(tmp_path):
+    command = [sys.executable, "-c", SOLVES_A_SYSTEM, tmp_path]
+    printed = [subprocess.check_output(command, text=True) for _ in range(2)]
+    assert printed == ["traced\n[0.5 0.5 0.5]\n", "[0.5 0.5 0.5]\n"]
 
 
 @pytest.mark.parametrize("damage", [lambda b: b[:100], lambda b: b[:-9] + bytes(9), lambda b: b""])
