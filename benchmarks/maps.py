@@ -136,6 +136,19 @@ def run_equilibrium(quick: bool) -> list[Row]:
     return [raced, Row("Its gradient in every place's spaces", [gradient, again], ratio, False)]
 
 
+def time_design(scenario: jaxpark.MapScenario, name: str, error: Callable, gap: float) -> Side:
+    """With as few steps as prove the plan within `gap`. Left alone, it would go on to 0.001%."""
+    warnings.filterwarnings("ignore", "The design has not converged", JaxparkWarning)
+
+    def prepare(max_steps: int) -> Callable[[], Any]:
+        return functools.partial(jaxpark.design, scenario, max_steps=max_steps)
+
+    steps = next((n for n in range(10, 500, 10) if prepare(n)().gap <= gap), None)
+    if steps is None:
+        raise DisagreementError(f"The design was not proven to {gap:.2%} in 500 steps.")
+    return tuned(name, prepare, error, gap, [[{"max_steps": steps}]])
+
+
 def run_design(quick: bool) -> list[Row]:
     from benchmarks.peers.map_conic import Designer
 
@@ -147,9 +160,7 @@ def run_design(quick: bool) -> list[Row]:
         proven = best.lower_bound <= exact * (1 + 1e-7) and best.gap <= DESIGN_ERROR
         return abs(best.value / exact - 1) if proven else np.inf
 
-    ours = tuned(
-        "jaxpark", lambda: functools.partial(jaxpark.design, scenario), error, DESIGN_ERROR
-    )
+    ours = time_design(scenario, "jaxpark", error, DESIGN_ERROR)
     ladders = [
         [{"tolerance": tolerance, "scaled": scaled} for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)]
         for scaled in (True, False)
@@ -168,21 +179,7 @@ def run_design(quick: bool) -> list[Row]:
 def run_large_design(quick: bool) -> list[Row]:
     places, destinations = sizes(quick)
     scenario = city(places, destinations, shared=False)
-    warnings.filterwarnings("ignore", "The design has not converged", JaxparkWarning)
-    proving = (
-        n
-        for n in range(10, 500, 10)
-        if jaxpark.design(scenario, max_steps=n).gap <= LARGE_DESIGN_GAP
-    )
-    if (steps := next(proving, None)) is None:
-        raise DisagreementError("The design was not proven to 0.1% in 500 steps.")
-    design = tuned(
-        "jaxpark, design",
-        lambda max_steps: functools.partial(jaxpark.design, scenario, max_steps=max_steps),
-        lambda best: best.gap,
-        LARGE_DESIGN_GAP,
-        [[{"max_steps": steps}]],
-    )
+    design = time_design(scenario, "jaxpark, design", lambda best: best.gap, LARGE_DESIGN_GAP)
     note = f"The error is the proven gap. {_memory()}"
     solve, _ = time_equilibrium(city(places, destinations), "jaxpark, equilibrium")
     work = f"A design of all {places:,} places, to 0.1%"
