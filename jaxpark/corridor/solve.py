@@ -32,6 +32,10 @@ from jaxpark.numerics.roots import reciprocal_or_zero
 Found = tuple[list[dict[str, Root]], Bool[Array, ""]]
 """Each class's root in the equilibrium and at the optimum, and whether the input is valid."""
 
+FEW_VALUES = 16
+"""With no longer profile, and a built-in curve, the search takes so few steps that optimising its
+code would save about a millisecond a call, and cost over a second."""
+
 
 def solve(
     scenario: Scenario,
@@ -62,8 +66,10 @@ def solve(
     # Leaving out what `solve` does not read means that editing it never recompiles.
     bare = scenario.bare().replace({"corridor.centre": None})
     fixed = jax.lax.stop_gradient(bare) if is_traced(bare) else bare
+    brief = bare.search.known_kinks and all(one.size <= FEW_VALUES for one in jax.tree.leaves(bare))
     # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
-    return _result(scenario, bare, _search(fixed, as_array(tolerance), solver), solver)
+    search = _search_once if brief and solver is None else _search
+    return _result(scenario, bare, search(fixed, as_array(tolerance), solver), solver)
 
 
 def solve_padded(scenario: Scenario, least_steps: int = 0) -> Result:
