@@ -56,6 +56,6 @@ def run(quick: bool) -> list[Row]:
             if not abs(answer / before - 1) < 1e-6:
                 raise DisagreementError(f"{work} gives {answer}, and gave {before}.")
             assert ours.first and release.first
-            note = "The ratio is of the first calls, in a plain Python process."
-            rows.append(Row(work, [ours, release], ours.first / release.first, False, note=note))
+            ratio, note = ours.first / release.first, "First calls, in a plain Python process."
+            rows.append(Row(work, [ours, release], ratio, False, note, of_first_calls=True))
     return rows

@@ -14,7 +14,7 @@ METHOD = (
     "except for whole commands, so a first call includes all tracing, building and compiling. A "
     "warm time is a median. Each side runs at the quickest settings found to meet the accuracy; "
     "its error is the worst relative one against an independent tight solution. Threads are the "
-    "CPU threads that a side may use. The first table has warm times, except for whole commands."
+    "CPU threads that a side may use. The first table has warm times, unless it says not."
 )
 
 
@@ -48,7 +48,7 @@ def write(records: list[dict[str, Any]], folder: Path) -> None:
     write_text(folder / "README.md", markdown(records))
     rows = _rows(records)
     curves = [row for row in rows if row.sides and "cells" in row.sides[0].settings]
-    bars = [row for row in rows if row.sides and row not in curves]
+    bars = [row for row in rows if row.higher_is_better]
     for name, plot, chosen in (("times", _bars, bars), ("scaling", _curves, curves)):
         if chosen:
             with atomic_write(folder / f"{name}.png") as path:
@@ -75,7 +75,8 @@ def _time(seconds: float | None) -> str:
 
 
 def _ends(row: Row) -> list[str]:
-    return [f"{side.name}: {_time(side.warm)}" for side in row.sides[:1] + row.sides[-1:]]
+    ends = row.sides[:1] + row.sides[-1:]
+    return [f"{one.name}: {_time(one.first if row.of_first_calls else one.warm)}" for one in ends]
 
 
 def _details(side: Side) -> list[str]:

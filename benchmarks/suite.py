@@ -33,12 +33,13 @@ BATCHED = {"equilibria", "frontier"}
 
 
 def run(name: str, quick: bool) -> dict[str, Any]:
+    cores = usable_cores()  # A benchmark may pin itself to one.
     rows = pkgutil.resolve_name(f"benchmarks.{BENCHMARKS[name]}")(quick)
-    machine = _machine() + (". Quick run, at reduced sizes" if quick else "")
+    machine = _machine(cores) + (". Quick run, at reduced sizes" if quick else "")
     return {"format_version": 1, "machine": machine, "rows": list(map(dataclasses.asdict, rows))}
 
 
-def _machine() -> str:
+def _machine(cores: int) -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     processor = model[1] if model else platform.processor() or platform.machine()
@@ -54,6 +55,6 @@ def _machine() -> str:
         "clarabel",
     )
     return (
-        f"JAX device: {jax.devices()[0].device_kind}. Host: {processor}, {usable_cores()} cores. "
+        f"JAX device: {jax.devices()[0].device_kind}. Host: {processor}, {cores} cores. "
         f"Python {platform.python_version()}, {', '.join(f'{p} {version(p)}' for p in packages)}"
     )

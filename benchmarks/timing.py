@@ -48,6 +48,7 @@ class Row:
     ratio: float
     higher_is_better: bool = True
     note: str = ""
+    of_first_calls: bool = False
 
 
 def race(work: str, ours: Side, peer: Side, note: str = "") -> Row:

@@ -23,8 +23,8 @@ ROOMS = np.geomspace(0.5, 1e-9, TRIES)
 """The spare spaces for each car that a plain plan tries for. Below the last, not everyone parks."""
 
 CENTRAL = 10.0
-"""How far the variables of the plain plan fall from the centre to the end, before projection. It
-takes about half as many steps from there as from an even plan."""
+"""How far the variables of the plain plan fall from the centre to the end, before projection. The
+benchmark's plan of 1,000 cells takes 7 steps from there, and 19 from an even plan."""
 
 
 class Discretised(NamedTuple):
