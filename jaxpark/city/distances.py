@@ -40,7 +40,7 @@ def great_circle(destinations: Locations, places: Locations) -> Distances:
 
 def _directions(rows: Locations) -> list[Float[Array, " rows"]]:
     assert rows.lat is not None and rows.lon is not None
-    lat, lon = jnp.radians(rows.lat), jnp.radians(rows.lon)
-    parts = [jnp.cos(lat) * jnp.cos(lon), jnp.cos(lat) * jnp.sin(lon), jnp.sin(lat)]
-    # Without the barrier, XLA would evaluate these sines again for every pair of rows.
-    return jax.lax.optimization_barrier(parts)
+    angles = jnp.radians(jnp.stack([rows.lat, rows.lon]))
+    # Were this not a loop, XLA would evaluate these sines again for every pair of rows.
+    (cos_lat, cos_lon), (sin_lat, sin_lon) = jax.lax.map(lambda a: (jnp.cos(a), jnp.sin(a)), angles)
+    return [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]

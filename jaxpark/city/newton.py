@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Int
 
 from jaxpark.city.choice import Demand, Flows, Kernel, demand_at, flows_at, gibbs_kernel
 from jaxpark.city.pools import PoolCosts, solve_pools
-from jaxpark.city.problem import ByClass, ByTrip, Problem
+from jaxpark.city.problem import ByClass, ByPool, ByTrip, Problem
 from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.linear import approximate_solve
 
@@ -33,7 +33,7 @@ SPREAD_FACTOR = 4.0
 STAGE_TOLERANCE = 1e-3
 """The residual at which a stage other than the last ends."""
 
-FIRST_RADIUS = 10.0
+FIRST_RADIUS = 30.0
 """The trust region at the start of a stage, in units of the spread."""
 
 RADIUS_FACTOR = 4.0
@@ -150,9 +150,9 @@ def _newton(
     """Levenberg–Marquardt steps, until they converge or the kernel needs to be rebuilt."""
     spread = problem.spread[:, None]
 
-    def evaluate(driving_cost: ByTrip) -> tuple[Demand, Flows]:
+    def evaluate(driving_cost: ByTrip, near: ByPool) -> tuple[Demand, Flows]:
         demand = demand_at(problem, kernel, driving_cost)
-        excess = solve_pools(problem, costs, demand, marginal)
+        excess = solve_pools(problem, costs, demand, marginal, tolerance, near)
         pools = (excess, problem.curve.occupancy(excess, marginal), costs(excess))
         return demand, flows_at(problem, kernel, driving_cost, demand, pools)
 
@@ -179,7 +179,7 @@ def _newton(
         # The first pass evaluates the start, so that the evaluation is compiled only once.
         opening = old.steps == steps
         step = jax.lax.cond(opening, lambda _: jnp.zeros_like(start), newton_step, old)
-        demand, flows = evaluate(old.flows.driving_cost + spread * step)
+        demand, flows = evaluate(old.flows.driving_cost + spread * step, old.flows.excess)
 
         # The dual's value needs the integral of S, but its slope does not. A step that has not
         # passed the maximum along its line by much is uphill.

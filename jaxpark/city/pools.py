@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool
 
 from jaxpark.city.choice import Demand, log_acceptance
 from jaxpark.city.problem import ByClass, ByClassAndPool, ByPool, Problem
@@ -13,8 +13,8 @@ from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 EMPTY = -60.0
 """A pool whose occupancy has a logarithm below this has no effect on its own search time."""
 
-LAST_STEP = 1e-8
-"""Newton's method converges quadratically, so the step from a residual this small is the last."""
+LAST_STEP = 0.01
+"""Newton's method squares the residual, so the step from this times √tolerance is the last."""
 
 
 class PoolCosts(eqx.Module):
@@ -44,13 +44,21 @@ def private_costs(problem: Problem, fee: ByClassAndPool | float) -> PoolCosts:
     return PoolCosts(empty * ones + fee + problem.penalties, problem.search_cost, ones)
 
 
-def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bool) -> ByPool:
+def solve_pools(
+    problem: Problem,
+    costs: PoolCosts,
+    demand: Demand,
+    marginal: bool,
+    tolerance: ArrayLike = 1e-12,
+    near: ByPool | float = 0.0,
+) -> ByPool:
     """The excess e at which the curve's occupancy q(e) equals the cars that a space attracts:
 
         ln q(e) = ln Σ_k exp(b_k − a_k·e),    with a = slope/μ.
 
     The left side dominates in an empty pool, where it is linear in ln e, and the right side in a
-    crowded one, where it is linear in e. So the unknown is x, with max(a)·e = ln(1 + exp(x)).
+    crowded one, where it is linear in e. So the unknown is x, with max(a)·e = `_ramp`(x).
+    The search starts from the excess `near`, where that is positive.
     """
     intercept = jnp.log(demand.scaled)[:, None] + log_acceptance(problem, demand, costs.base)
     largest = short_max(intercept)
@@ -61,7 +69,7 @@ def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bo
     decay /= steepest
 
     def mismatch(x: ByPool) -> ByPool:
-        scaled = jax.nn.softplus(x)
+        scaled = _ramp(x)
         exponents = intercept - decay * scaled
         top = jax.lax.stop_gradient(short_max(exponents))
         occupancy = problem.curve.occupancy(scaled / steepest, marginal)
@@ -71,10 +79,18 @@ def solve_pools(problem: Problem, costs: PoolCosts, demand: Demand, marginal: bo
         return Residual(*jax.jvp(mismatch, (state.x,), (jnp.ones_like(state.x),)))
 
     def converged(state: Iterate, found: Residual) -> Bool[Array, "kinds places"]:
-        return abs(found.value) < LAST_STEP + 1e-14 * abs(state.x) * found.slope
+        return abs(found.value) < LAST_STEP * jnp.sqrt(tolerance) + 1e-14 * abs(state.x) * found.slope
 
-    guess = short_max(jnp.where(intercept > 0, intercept / decay, intercept))
     # At the upper end every class's term is below exp(EMPTY), and so below q.
     upper = short_max(jnp.maximum(intercept - EMPTY, 1.0) / decay)
+    cold = short_max(jnp.where(intercept > 0, intercept / decay, intercept))
+    scaled = near * steepest
+    warm = jnp.where(scaled > 1, scaled - 1, jnp.log(scaled))
+    guess = jnp.where((warm > EMPTY) & (warm < upper), warm, cold)
     root = newton_bisection(residual, converged, guess, 3 * EMPTY, upper)
-    return jax.nn.softplus(root.x) / steepest
+    return _ramp(root.x) / steepest
+
+
+def _ramp(x: ByPool) -> ByPool:
+    """exp(x) up to 0, and its tangent beyond. It is like ln(1 + exp(x)), at a third of the cost."""
+    return jnp.where(x > 0, 1 + x, jnp.exp(jnp.where(x > 0, 0.0, x)))

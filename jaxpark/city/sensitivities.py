@@ -13,6 +13,7 @@ from jaxpark.city.problem import ByClassAndPool, ByPool, ByTrip, Problem
 from jaxpark.numerics.arrays import short_sum
 from jaxpark.numerics.linear import Operator, linear_solve
 from jaxpark.numerics.roots import implicit_root
+from jaxpark.numerics.transforms import with_known_value
 
 Pools = tuple[ByPool, ByPool, ByClassAndPool]
 """Each pool's excess, its occupancy, and its cost to each class."""
@@ -53,8 +54,7 @@ def implicit_flows(
     def solve(jacobian: Operator, right: ByTrip) -> ByTrip:
         return spread * linear_solve(lambda change: jacobian(spread * change), right, tolerance)
 
-    return flows(
-        jax.lax.custom_root(
-            lambda cost: flows(cost).residual, solved.driving_cost, lambda _, root: root, solve
-        )
+    root = jax.lax.custom_root(
+        lambda cost: flows(cost).residual, solved.driving_cost, lambda _, root: root, solve
     )
+    return with_known_value(flows(root), solved)

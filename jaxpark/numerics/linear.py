@@ -1,7 +1,7 @@
 """Square linear systems that are given as a function, such as a Jacobian–vector product.
 
-Lineax is not used here: its GMRES always builds the whole Krylov space before it tests the
-residual, and its derivative rules raise on failure, which would abort every lane of a `vmap`.
+Lineax is not used here: its derivative rules raise on failure, which would abort every lane of a
+`vmap`.
 """
 
 from collections.abc import Callable
@@ -10,16 +10,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxpark.numerics.gmres import gmres
+
 Vector = Float[Array, "*shape"]
 Operator = Callable[[Vector], Vector]
 
 MAX_DIRECT = 48
 """Up to this many unknowns, forming the matrix costs no more than the products GMRES needs."""
-
-KRYLOV_DIMENSION = 200
-"""GMRES stops as soon as it has converged, so this only matters for ill-conditioned systems."""
-
-RESTARTS = 5
 
 BACKWARD_ERROR = 1e-13
 """A residual this small relative to the solution is all that rounding allows."""
@@ -30,21 +27,14 @@ SINGULAR = 1e-4
 
 def approximate_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vector:
     """The x with operator(x) ≈ right: by LU if it is small, or else by GMRES to `tolerance`."""
-    if right.size <= MAX_DIRECT:
-        basis = jnp.eye(right.size).reshape(right.size, *right.shape)
-        matrix = jax.vmap(operator)(basis).reshape(right.size, right.size).T
-        return jnp.linalg.solve(matrix, right.ravel()).reshape(right.shape)
-    # JAX's GMRES takes a vector below machine epsilon for zero.
-    scale = jnp.maximum(abs(right).max(), jnp.finfo(right.dtype).tiny)
-    solution, _ = jax.scipy.sparse.linalg.gmres(
-        operator,
-        right / scale,
-        tol=tolerance,
-        restart=KRYLOV_DIMENSION,
-        maxiter=RESTARTS,
-        solve_method="incremental",
-    )
-    return scale * solution
+
+    def flat(vector: Vector) -> Vector:
+        return operator(vector.reshape(right.shape)).ravel()
+
+    if right.size > MAX_DIRECT:
+        return gmres(flat, right.ravel(), tolerance).reshape(right.shape)
+    matrix = jax.vmap(flat, out_axes=1)(jnp.eye(right.size))
+    return jnp.linalg.solve(matrix, right.ravel()).reshape(right.shape)
 
 
 def linear_solve(operator: Operator, right: Vector, tolerance: ArrayLike) -> Vector:

@@ -51,3 +51,14 @@ def tangent(function: Callable[..., T], primals: tuple, tangents: tuple) -> T:
 def add_scaled(base: T, direction: PyTree, size: ArrayLike) -> T:
     """base + size·direction, leaf by leaf."""
     return jax.tree.map(lambda base, direction: base + size * direction, base, direction)
+
+
+@jax.custom_jvp
+def with_known_value(expression: T, value: T) -> T:
+    """`expression`, whose `value` is known already. It is evaluated only for its derivatives."""
+    return value
+
+
+@with_known_value.defjvp
+def _(primals: tuple[T, T], tangents: tuple[T, T]) -> tuple[T, T]:
+    return with_known_value(*primals), tangents[0]
