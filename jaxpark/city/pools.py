@@ -79,7 +79,9 @@ def solve_pools(
         return Residual(*jax.jvp(mismatch, (state.x,), (jnp.ones_like(state.x),)))
 
     def converged(state: Iterate, found: Residual) -> Bool[Array, "kinds places"]:
-        return abs(found.value) < LAST_STEP * jnp.sqrt(tolerance) + 1e-14 * abs(state.x) * found.slope
+        return (
+            abs(found.value) < LAST_STEP * jnp.sqrt(tolerance) + 1e-14 * abs(state.x) * found.slope
+        )
 
     # At the upper end every class's term is below exp(EMPTY), and so below q.
     upper = short_max(jnp.maximum(intercept - EMPTY, 1.0) / decay)

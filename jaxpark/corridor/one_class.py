@@ -5,7 +5,7 @@ from typing import NamedTuple
 import diffrax
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Int
 
 from jaxpark.corridor.integrate import Accuracy
 from jaxpark.corridor.mesh import Mesh
@@ -14,7 +14,7 @@ from jaxpark.corridor.shooting import Relaxation, at_root, integrate_at, is_root
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import take
 from jaxpark.model.status import Status
-from jaxpark.numerics.arrays import TINY, Scalar
+from jaxpark.numerics.arrays import TINY, Scalar, sums_before
 from jaxpark.numerics.roots import find_root
 
 DEFAULT_TOLERANCE = 1e-8
@@ -29,6 +29,13 @@ a middling occupancy, but at most 30 times the cost of distance. They affect onl
 
 LEAST_CARS = 1e-6
 """Errors are relative to the spare spaces if they are fewer than the cars, down to this share."""
+
+
+class Room(NamedTuple):
+    """A class's spaces, and how far out its cars would reach if they were packed."""
+
+    spaces: Scalar
+    packed_span: Scalar
 
 
 class Root(NamedTuple):
@@ -62,11 +69,13 @@ def solve_class(
 
     A `relaxation` of positive weight has a solution even if not everyone fits.
     """
-    return solution(problem, find_level(problem, tolerance, guess, relaxation), relaxation)
+    root = find_level(problem, room_of(problem), tolerance, guess, relaxation)
+    return solution(problem, root, relaxation)
 
 
 def find_level(
     problem: Problem,
+    room: Room,
     tolerance: ArrayLike,
     guess: Scalar | None = None,
     relaxation: Relaxation | None = None,
@@ -77,15 +86,15 @@ def find_level(
     problem, tolerance, guess, relaxation = jax.lax.stop_gradient(
         (problem, jnp.asarray(tolerance, float), guess, relaxation)
     )
-    (widths, spaces), travellers = _spaces(problem), problem.travellers
-    spare, anyone = spaces.sum() - travellers, travellers > 0
+    travellers = problem.travellers
+    spare, anyone = room.spaces - travellers, travellers > 0
     fits = spare > LEAST_SPARE * travellers
     if relaxation is not None:
         fits |= relaxation.weight > 0
     cars = jnp.maximum(jnp.minimum(travellers, abs(spare)), LEAST_CARS * travellers + TINY)
     accuracy = Accuracy(tolerance, cars)
 
-    guess = _guess(problem, widths, spaces) if guess is None else guess
+    guess = initial_guess(problem, room) if guess is None else guess
     level, found = shoot(problem, guess, accuracy, valid & fits & anyone, relaxation, solver)
     if solver is not None:
         found &= is_root(problem, level, accuracy)
@@ -104,10 +113,25 @@ def solution(problem: Problem, root: Root, relaxation: Relaxation | None = None)
     return Solution(level, span, totals, root.accuracy, root.status)
 
 
-def initial_guess(problem: Problem) -> Scalar:
+def room_of(problem: Problem) -> Room:
+    """It is the same in both regimes, and has no derivative."""
+    problem = jax.lax.stop_gradient(problem)
+    pieces, supply = problem.pieces, problem.pieces.profiles[0]
+    if supply.plain and not supply.straight and not problem.explicit:
+        pieces = Pieces.resolved([supply], problem.length)
+    spaces = pieces.integrals(lambda spaces, *_: spaces)
+    still_needed = GUESS_SPACES * problem.travellers - sums_before(spaces)
+    used = jnp.clip(still_needed / (spaces + TINY), 0.0, 1.0)
+    return Room(spaces.sum(), (used * jnp.diff(pieces.knots)).sum())
+
+
+def initial_guess(problem: Problem, room: Room) -> Scalar:
     """A level from which to start shooting, from the supply alone."""
     problem = jax.lax.stop_gradient(problem)
-    return _guess(problem, *_spaces(problem))
+    search = problem.curve(jnp.array(GUESS_OCCUPANCY)) - problem.curve(jnp.zeros(()))
+    walk = problem.distance_cost * room.packed_span
+    search = jnp.minimum(problem.search_cost * search, GUESS_SEARCH_LIMIT * walk)
+    return problem.lowest_level() + walk + search
 
 
 def social_cost(problem: Problem, level: Scalar, totals: Totals) -> Scalar:
@@ -132,25 +156,6 @@ def revenue(problem: Problem, totals: Totals) -> Scalar:
     # A mean over those who parked is free of the shooting solve's residual.
     parked = jnp.where(totals.parked > 0, totals.parked, 1.0)
     return (totals.tariff / parked if flat is None else flat) * problem.travellers
-
-
-def _spaces(problem: Problem) -> tuple[Float[Array, " parts"], Float[Array, " parts"]]:
-    """The widths of some parts of the corridor, from the centre outward, and the spaces in each."""
-    pieces, supply = problem.pieces, problem.pieces.profiles[0]
-    if supply.plain and not supply.straight and not problem.explicit:
-        pieces = Pieces.resolved([supply], problem.length)
-    return jnp.diff(pieces.knots), pieces.integrals(lambda spaces, *_: spaces)
-
-
-def _guess(
-    problem: Problem, widths: Float[Array, " parts"], spaces: Float[Array, " parts"]
-) -> Scalar:
-    still_needed = GUESS_SPACES * problem.travellers - (jnp.cumsum(spaces) - spaces)
-    packed = (jnp.clip(still_needed / (spaces + TINY), 0.0, 1.0) * widths).sum()
-    search = problem.curve(jnp.array(GUESS_OCCUPANCY)) - problem.curve(jnp.zeros(()))
-    walk = problem.distance_cost * packed
-    search = jnp.minimum(problem.search_cost * search, GUESS_SEARCH_LIMIT * walk)
-    return problem.lowest_level() + walk + search
 
 
 def _supplied(problem: Problem) -> Bool[Array, " pieces"]:

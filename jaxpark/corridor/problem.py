@@ -128,7 +128,8 @@ class Problem(eqx.Module):
         )
         parked = spaces * occupancy
         search = self.search_cost * self.curve.time(occupancy, excess, self.optimal)
-        return Densities(parked, spaces * response, parked * x, parked * search, parked * tariff)
+        response = jax.lax.stop_gradient(spaces * response)
+        return Densities(parked, response, parked * x, parked * search, parked * tariff)
 
     def slope(self, response: Scalar) -> Scalar:
         """∂(cars parked)/∂level: the ODE's linearisation is scalar, so it integrates exactly."""

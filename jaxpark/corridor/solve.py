@@ -14,6 +14,7 @@ from jaxpark.corridor.one_class import (
     Solution,
     find_level,
     revenue,
+    room_of,
     social_cost,
     solution,
     total_cost,
@@ -68,7 +69,7 @@ def solve(
     fixed = jax.lax.stop_gradient(bare) if is_traced(bare) else bare
     brief = bare.search.known_kinks and all(one.size <= FEW_VALUES for one in jax.tree.leaves(bare))
     # The search has no derivative, so it is a program of its own, which `grad` never has to trace.
-    search = _search_once if brief and solver is None else _search
+    search = _quick_to_compile if brief and solver is None else _quick_to_run
     return _result(scenario, bare, search(fixed, as_array(tolerance), solver), solver)
 
 
@@ -78,7 +79,9 @@ def solve_padded(scenario: Scenario, least_steps: int = 0) -> Result:
         return solve(scenario)
     scenario = prepared(scenario)
     padded = with_padded_supply(scenario, least_steps)
-    return _result(scenario, padded, _search_once(padded, as_array(DEFAULT_TOLERANCE), None), None)
+    return _result(
+        scenario, padded, _quick_to_compile(padded, as_array(DEFAULT_TOLERANCE), None), None
+    )
 
 
 def _result(
@@ -103,11 +106,12 @@ def _find_levels(
 ) -> Found:
     valid, spaces = checks.is_valid(scenario), supply.spaces(scenario)
     find = functools.partial(find_level, tolerance=tolerance, solver=solver, valid=valid)
-    regimes = (problems(scenario, spaces, optimal) for optimal in (False, True))
-    return [each(find, classes, in_turn=True) for classes in regimes], valid
+    regimes = [problems(scenario, spaces, optimal) for optimal in (False, True)]
+    rooms = {name: room_of(problem) for name, problem in regimes[0].items()}
+    return [each(find, classes, rooms, in_turn=True) for classes in regimes], valid
 
 
-_search, _search_once = program(_find_levels, Work.ITERATIVE), program(_find_levels)
+_quick_to_run, _quick_to_compile = program(_find_levels, Work.ITERATIVE), program(_find_levels)
 
 
 @differentiable_program

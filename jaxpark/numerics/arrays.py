@@ -19,6 +19,9 @@ TINY = 1e-100
 UNROLLED = 4
 """Up to this many terms are written out without a loop, which XLA runs faster."""
 
+SHORT_SCAN = 16
+"""Up to this many terms XLA's `cumsum` adds up every prefix afresh, and does not vectorise that."""
+
 
 def as_array(value: Any) -> Float[Array, "..."]:
     """Make a float64 array: a Python float would be static, and recompile at each new value."""
@@ -64,3 +67,10 @@ def short_sum(values: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]
 def short_max(values: Float[Array, "..."]) -> Float[Array, "..."]:
     """The same for a maximum over the first axis."""
     return values.max(0) if len(values) > UNROLLED else functools.reduce(jnp.maximum, values)
+
+
+def sums_before(values: Float[Array, " n"]) -> Float[Array, " n"]:
+    """For each value, the sum of those before it."""
+    if len(values) > SHORT_SCAN:
+        return jnp.cumsum(values) - values
+    return values @ np.tri(len(values), k=-1).T

@@ -92,17 +92,17 @@ def _step(
 ) -> tuple[PyTree, PyTree, Stages]:
     """The state after a step, the estimate of its error, and the stage values of w."""
     first, (jacobian, _) = _linearised(field, t0, w)
-    changes, rates, newton_error = _newton(field, t0, h, w)
+    changes, rates, newton_error = _newton(field, t0, h, w, first[0], jacobian)
     stages = w[None] + changes
     # The estimate is damped as a stiff error would be, or it would grow with the stiffness.
-    damping = 1 + _EMBEDDED_WEIGHT * jnp.maximum(-h * jacobian, 0.0)
-    scale = error_scale * _EMBEDDED_WEIGHT * h / damping
-    w_error, errors = jax.tree.map(
-        lambda first, rates: scale * (first - _dot(_EXTRAPOLATE_TO_START, rates)), first, rates
+    scale = error_scale * _EMBEDDED_WEIGHT / (1 + _EMBEDDED_WEIGHT * jnp.maximum(-h * jacobian, 0))
+    w_error = scale * (h * first[0] - _dot(_EXTRAPOLATE_TO_START @ _DIFFERENTIATE, changes))
+    errors = jax.tree.map(
+        lambda first, rates: scale * h * (first - _dot(_EXTRAPOLATE_TO_START, rates)),
+        first[1],
+        rates,
     )
-    integrals = jax.tree.map(
-        lambda total, rates: total + h * quadrature(rates), integrals, rates[1]
-    )
+    integrals = jax.tree.map(lambda total, rates: total + h * quadrature(rates), integrals, rates)
     return (stages[-1], integrals), (abs(w_error) + newton_error, errors), stages
 
 
@@ -121,15 +121,15 @@ def stage_values(field: Field, t0: Values, h: Values, w: Values) -> Stages:
         ones = jnp.ones_like(forcing)
         return _eliminate(_derivative(ones) - linearised(ones), forcing)
 
-    changes = jax.lax.stop_gradient(_newton(field, t0, h, w)[0])
+    (rate, _), (jacobian, _) = _linearised(field, t0, w)
+    changes = jax.lax.stop_gradient(_newton(field, t0, h, w, rate, jacobian)[0])
     return w[None] + jax.lax.custom_root(residual, changes, lambda _, root: root, solve_tangent)
 
 
 def _newton(
-    field: Field, t0: Values, h: Values, w: Values
-) -> tuple[Stages, tuple[Stages, PyTree], Values]:
-    """The change in w at each stage, the field there, and the error that is left in w."""
-    (rate, _), (jacobian, _) = _linearised(field, t0, w)
+    field: Field, t0: Values, h: Values, w: Values, rate: Values, jacobian: Values
+) -> tuple[Stages, PyTree, Values]:
+    """The change in w at each stage, the integrals' rates there, and the error left in w."""
     times, lengths = stage_times(t0, h), _by_stage(_NODES, h) * h[None]
     changes = lengths * rate[None] / (1 + lengths * jnp.maximum(-jacobian, 0.0)[None])  # Euler's
     at_stages, sizes = jax.jit(jax.vmap(functools.partial(_linearised, field))), []
@@ -139,7 +139,7 @@ def _newton(
         changes += correction
         sizes.append(abs(correction[-1]))
     error = sizes[-1] ** 2 / (sizes[-2] + sizes[-1] + TINY)
-    return changes, add_scaled(rates, slopes, correction), error
+    return changes, add_scaled(rates[1], slopes[1], correction), error
 
 
 @jax.jit

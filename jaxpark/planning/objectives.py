@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.corridor.one_class import initial_guess, social_cost, solve_class, total_cost
+from jaxpark.corridor.one_class import initial_guess, room_of, social_cost, solve_class, total_cost
 from jaxpark.corridor.problem import Problem, Totals, each, problems
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.shooting import Relaxation
@@ -120,7 +120,7 @@ class SumOverClasses(Objective):
         slack, multiplier = lagrangian
         cars = problem.travellers * (1 + EXTRA_CARS)
         problem = eqx.tree_at(lambda problem: problem.travellers, problem, cars)
-        rough = initial_guess(problem)
+        rough = initial_guess(problem, room_of(problem))
         guess, multiplier = (jnp.where(one < jnp.inf, one, rough) for one in (guess, multiplier))
         floor = problem.lowest_level()
         height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, TINY))
