@@ -146,17 +146,20 @@ def _newton(
 def _eliminate(jacobians: Stages, forcing: Stages) -> Stages:
     """The stage values of z, where z(0) = 0 and dz/ds = jacobian·z + forcing for 0 ≤ s ≤ 1.
 
-    This is Gaussian elimination, written out so that it is elementwise. It needs no pivoting unless
-    a Jacobian is large and positive, and such a step is rejected.
+    This is Gaussian elimination, written out so that it is elementwise. The rows are scaled to a
+    unit diagonal, and then only multiplied, since XLA starts a new kernel at every division. It
+    needs no pivoting unless a Jacobian is large and positive, and such a step is rejected.
     """
-    rows = [[*row, forcing[k]] for k, row in enumerate(_DIFFERENTIATE)]
-    for k in range(STAGES):
-        rows[k][k] = rows[k][k] - jacobians[k]
+    diagonal = _by_stage(_DIFFERENTIATE.diagonal(), forcing[0]) - jacobians
+    scaled = zip(_DIFFERENTIATE, 1 / diagonal, forcing / diagonal, strict=True)
+    rows = [
+        [1.0 if i == j else entry * scale for j, entry in enumerate(row)] + [right]
+        for i, (row, scale, right) in enumerate(scaled)
+    ]
     for k, pivot in enumerate(rows):
         for row in rows[k + 1 :]:
-            factor = row[k] / pivot[k]
             for j in range(k + 1, STAGES + 1):
-                row[j] = row[j] - factor * pivot[j]
+                row[j] = pivot[k] * row[j] - row[k] * pivot[j]
     solution: dict[int, Values] = {}
     for k in reversed(range(STAGES)):
         right = rows[k][-1]
