@@ -98,7 +98,8 @@ def program(function: Callable[..., T], work: Work = Work.ONE_PASS) -> Callable[
         return jax.jit(flat, static_argnums=0, compiler_options=compiler_options(work))
 
     @functools.lru_cache(_MOST_LOADED)
-    def loaded(layout: _Layout, types: tuple[jax.ShapeDtypeStruct, ...]) -> Program:
+    def loaded(layout: _Layout, shapes_and_dtypes: tuple[tuple, ...]) -> Program:
+        types = [jax.ShapeDtypeStruct(*one) for one in shapes_and_dtypes]
         name = f"{function.__module__}.{function.__qualname__}"
         signature = name, int(work), layout.filled(map(repr, types))
         compile = functools.partial(_compile, flat, layout, types, if_small(types))
@@ -112,14 +113,10 @@ def program(function: Callable[..., T], work: Work = Work.ONE_PASS) -> Callable[
         if not (program_store.in_use() and all(map(_placed_by_default, arrays))):
             return outermost(if_small(arrays))(layout, arrays)
         with compiling:
-            compiled, results = loaded(layout, tuple(map(_type, arrays)))
+            compiled, results = loaded(layout, tuple((one.shape, one.dtype) for one in arrays))
         return results.unflatten(compiled(arrays))
 
     return call
-
-
-def _type(array: Array) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct(array.shape, array.dtype)
 
 
 def _placed_by_default(array: Array) -> bool:

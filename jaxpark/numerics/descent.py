@@ -78,7 +78,7 @@ def begin(
     problem: Problem, optimiser: Optimiser, solution: Solution, start: Start, max_steps: ArrayLike
 ) -> Run:
     """A run that tries to improve on `solution`. It takes no steps if that is proven already."""
-    solution = solution._replace(lower_bound=jnp.fmax(solution.lower_bound, start.lower_bound))
+    solution = solution.bounded(start.lower_bound)
     needed, far = ~solution.proven, jnp.array(jnp.inf)
     unvisited = solution.best._replace(x=start.x, value=far, gradient=jnp.zeros_like(start.x))
     curvature = jnp.zeros((problem.rank, *start.x.shape))
@@ -180,10 +180,9 @@ def _updated(problem: Problem, run: Run, latest: Multipliers) -> Solution:
     improved = (run.lagrangian.slack == 0) & (gain > PROGRESS * abs(run.best.value))
     best = optax.tree.where(improved, run.best, solution.best)
     bound = jnp.where(problem.convex, latest.at.value - latest.gap, -jnp.inf)
-    return solution._replace(
+    return solution.bounded(bound)._replace(
         best=best,
         multipliers=_more_exact(run.multipliers, solution.multipliers, best.value),
-        lower_bound=jnp.fmax(solution.lower_bound, bound),
         steps=solution.steps + 1,
     )
 

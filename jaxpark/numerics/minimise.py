@@ -56,17 +56,20 @@ def minimise(
     solution = _no_solution(problem, first.x)
     if is_traced((problem, solution)):
         return _traced(problem, starts, options, solution)
-    solution = jax.device_get(solution)
+    on_device, solution = solution, _on_host(solution)
     try:
         for start in starts:
             if solution.proven:
                 break
-            point, most = _arrays(start(solution)), np.int64(options.max_steps)
-            run = _begin(problem, options.optimiser, solution, point, most)
-            for latest in _bursts(problem, options.optimiser, run):
-                steps, solution = int(latest.steps - solution.steps), latest
+            point = _arrays(start(on_device))
+            solution = solution.bounded(np.asarray(point.lower_bound), np)
+            if solution.proven:
+                break
+            run = _begin(problem, options.optimiser, on_device, point, np.int64(options.max_steps))
+            for on_device in _bursts(problem, options.optimiser, run):
+                before, solution = solution.steps, _on_host(on_device)
                 if options.progress and solution.best.value < np.inf:
-                    options.progress(steps, float(solution.best.value))
+                    options.progress(int(solution.steps - before), float(solution.best.value))
     except KeyboardInterrupt:
         if solution.best.value == np.inf:
             raise
@@ -98,9 +101,13 @@ def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Soluti
     while steps_left:
         started = time.perf_counter()
         run = _advance(problem, optimiser, run, np.int64(steps))
-        solution, steps_left = jax.tree.map(np.asarray, (run.solution, run.steps_left))
-        yield solution
+        steps_left = int(run.steps_left)
+        yield run.solution
         steps = max(int(steps * BURST_SECONDS / (time.perf_counter() - started)), 1)
+
+
+def _on_host(solution: Solution) -> Solution:
+    return jax.tree.map(np.asarray, solution)
 
 
 def _arrays(start: Start) -> Start:

@@ -9,6 +9,7 @@ ends on f itself.
 """
 
 import abc
+from types import ModuleType
 from typing import NamedTuple
 
 import equinox as eqx
@@ -137,6 +138,10 @@ class Solution(NamedTuple):
     steps: Int[Array, ""]
     starts: Int[Array, ""]
     interrupted: Bool[Array, ""]
+
+    def bounded(self, bound: ArrayLike, xp: ModuleType = jnp) -> "Solution":
+        """With another lower bound. On the host, NumPy as `xp` compiles nothing."""
+        return self._replace(lower_bound=xp.fmax(self.lower_bound, bound))
 
     @property
     def proven(self) -> Bool[Array, ""]:

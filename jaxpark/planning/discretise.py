@@ -91,7 +91,7 @@ def plain_plan(requirements: Requirements, edges: Array) -> Uses:
 
     It is NaN if no plan within the budgets parks everyone, Eq. (20).
     """
-    return requirements.nearest_plan(*_central_plan(requirements, edges))
+    return requirements.nearest_plan(*_central_plan(requirements, edges), np.False_)
 
 
 @program

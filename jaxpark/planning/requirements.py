@@ -5,7 +5,7 @@ import dataclasses
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxpark.numerics.compilation import program
 from jaxpark.numerics.constraints import OVERSPEND, Constraints
@@ -47,7 +47,9 @@ class Requirements(eqx.Module):
         return rows.reshape(-1, *rows.shape[2:])
 
     @program
-    def nearest_plan(self, x: Uses, parked: Float[Array, "tries cases 2 cells"]) -> Uses:
+    def nearest_plan(
+        self, x: Uses, parked: Float[Array, "tries cases 2 cells"], skip: ArrayLike
+    ) -> Uses:
         """The plan nearest to `x` under the first of `parked` that allows any; NaN if none does."""
 
         def attempt(state: tuple[Uses, Array, Array]) -> tuple[Uses, Array, Array]:
@@ -58,7 +60,7 @@ class Requirements(eqx.Module):
         plan, found, _ = jax.lax.while_loop(
             lambda state: ~state[1] & (state[2] < len(parked)),
             attempt,
-            (x, jnp.array(False), jnp.array(0)),
+            (x, jnp.asarray(skip), jnp.array(0)),
         )
         return jnp.where(found, plan, jnp.nan)
 

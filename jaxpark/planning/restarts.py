@@ -74,8 +74,8 @@ def from_best_levels(problem: DesignProblem) -> list[Restart]:
     count = 1 if problem.cases == 1 else len(DIRECTIONS)
 
     def restart(found: Solution) -> Start:
-        bound, parts = _best_levels(problem, found)
-        x = problem.requirements.nearest_plan(found.best.x, parts)
+        bound, proven, parts = _best_levels(problem, found)
+        x = problem.requirements.nearest_plan(found.best.x, parts, proven)
         return Start(x, lower_bound=bound, max_steps=EXACT_STEPS)
 
     return [restart] * count
@@ -85,14 +85,17 @@ def from_trade_offs(problem: DesignProblem) -> list[Restart]:
     """Plans that give one class lower levels than the best plan does, at the other's expense."""
 
     def restart(found: Solution) -> Start:
-        x = problem.requirements.nearest_plan(found.best.x, _traded_levels(problem, found))
+        parts = _traded_levels(problem, found)
+        x = problem.requirements.nearest_plan(found.best.x, parts, np.False_)
         return Start(x, max_steps=EXACT_STEPS)
 
     return [restart] * len(TRADE_OFFS)
 
 
 @functools.partial(program, work=Work.ITERATIVE)
-def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array]:
+def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array, Array]:
+    """The bound, whether it proves `found`, and what areas park at the levels to try next."""
+
     def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
         whole = jnp.ones((1, 2, len(problem.edges) - 1))
         constraints = problem.requirements.alone(case).parking_everyone(whole)
@@ -102,7 +105,8 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array
     bounds = problem.scenarios.map(bound, jnp.arange(problem.cases), found.best.state.levels)
     raised = INFLATIONS[:, None] * _in_turn(DIRECTIONS, found)
     raised = LEVEL_MARGINS[:, None] if problem.cases == 1 else raised
-    return problem.weights(bounds.value), _parked(problem, bounds.levels * (1 + raised[:, None]))
+    lower, levels = problem.weights(bounds.value), bounds.levels * (1 + raised[:, None])
+    return lower, found.bounded(lower).proven, _parked(problem, levels)
 
 
 @program
