@@ -20,7 +20,7 @@ from jaxpark.corridor.sensitivities import Sensitivity, sensitivities
 from jaxpark.corridor.singular_layer import PerNode, keeping_excess
 from jaxpark.model.profiles import Distances
 from jaxpark.numerics.arrays import Scalar
-from jaxpark.numerics.radau import quadrature, stage_times, stage_values
+from jaxpark.numerics.radau import between_nodes, quadrature, stage_times, stage_values
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.numerics.transforms import add_scaled, tangent
 
@@ -58,18 +58,17 @@ def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Mesh, Mesh]:
 
 def _delayed(problem: Problem, nodes: Nodes, fixed: Sensitivity, delays: PerNode) -> Nodes:
     """The tangents of nodes that move by `delays`, from those at `fixed` t."""
-    segment, lengths = nodes.segments(problem), jnp.diff(nodes.times, append=nodes.times[-1])
-    stage_delays = stage_times(delays, jnp.diff(delays, append=delays[-1]))
+    segment = nodes.segments(problem)
     slack_rates, (parking,) = vector_field(nodes.times, (nodes.slacks, (nodes.parked,)), segment)
     stage_rates, _ = jax.vmap(lambda t, slack: vector_field(t, (slack, ()), segment))(
-        stage_times(nodes.times, lengths), nodes.stages.T
+        between_nodes(nodes.times), nodes.stages.T
     )
     return Nodes(
         times=delays,
         slacks=fixed.slacks + slack_rates * delays,
         parked=jnp.cumsum(fixed.parked) - fixed.parked + parking * delays,
         branches=jnp.zeros_like(delays),
-        stages=fixed.stages + (stage_rates * stage_delays).T,
+        stages=fixed.stages + (stage_rates * between_nodes(delays)).T,
     )
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float
 from jaxpark.corridor.mesh import Nodes
 from jaxpark.corridor.problem import Problem
 from jaxpark.corridor.segment import vector_field
-from jaxpark.numerics.radau import Stages, solve_linear, stage_times
+from jaxpark.numerics.radau import between_nodes, solve_linear, stage_times
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.numerics.transforms import tangent
 
@@ -48,17 +48,17 @@ def keeping_excess(
         changes = change, delay, slack_change(t, slack, delay)
         return speed(problem, t, slack), tangent(speed, (problem, t, slack), changes)
 
-    def at_stages(values: PerNode) -> Stages:
-        return stage_times(values, jnp.diff(values, append=values[-1]))
-
     here = problem, nodes.times, nodes.slacks
     speeds, lengths = speed(*here), jnp.diff(nodes.times, append=nodes.times[-1])
     inside = _in_layer(problem, nodes, excess(*here), speeds)
-    steps_inside, stages = inside & jnp.roll(inside, -1), (at_stages(nodes.times), nodes.stages.T)
+    steps_inside, stages = (
+        inside & jnp.roll(inside, -1),
+        (between_nodes(nodes.times), nodes.stages.T),
+    )
 
     # Each node's own delay is noisy, so only that of the one at the layer's upper edge is used.
     own = -tangent(excess, here, (change, None, fixed_slacks)) * reciprocal_or_zero(speeds)
-    stage_speeds, faster = jax.vmap(speed_and_change)(*stages, at_stages(own))
+    stage_speeds, faster = jax.vmap(speed_and_change)(*stages, between_nodes(own))
     saved = jnp.where(
         steps_inside[None], lengths[None] * faster * reciprocal_or_zero(stage_speeds), 0.0
     )
@@ -69,7 +69,7 @@ def keeping_excess(
 
     # A stage keeps its share of the step, so its excess drifts a little.
     drift = stage_speeds * (sooner - stage_times(jnp.zeros_like(lengths), sooner[-1]))
-    kept = jax.vmap(slack_change)(*stages, at_stages(delays)) + problem.search_cost * drift
+    kept = jax.vmap(slack_change)(*stages, between_nodes(delays)) + problem.search_cost * drift
     moved = delayed(delays)
     return moved._replace(
         slacks=jnp.where(inside, slack_change(nodes.times, nodes.slacks, delays), moved.slacks),

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.numerics.arrays import Scalar, is_traced
+from jaxpark.numerics.arrays import Scalar, as_array, is_traced
 from jaxpark.numerics.transforms import is_staging
 
 Profiles = Sequence[Profile | Scalar]
@@ -66,4 +66,4 @@ def _padded(profile: Profile | Scalar, length: float, size: int) -> Profile | Sc
     missing = size - len(values)
     beyond = max(edges[-1], length) + length * np.arange(missing + 1)
     edges, values = np.append(edges[:-1], beyond), np.append(values, np.full(missing, values[-1]))
-    return Steps(edges, values)
+    return Steps(as_array(edges), as_array(values))

@@ -1,13 +1,14 @@
 """How numbers enter a scenario."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxpark.errors import InputError
 
@@ -64,6 +65,12 @@ def short_sum(values: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]
     return functools.reduce(jnp.add, jnp.unstack(values, axis=axis))
 
 
+def weighted_sum(weights: Iterable[ArrayLike], values: Float[Array, "n ..."]) -> Array:
+    """Σ weight·value over a short first axis, written out likewise."""
+    pairs = zip(weights, jnp.unstack(values), strict=True)
+    return functools.reduce(jnp.add, [value * weight for weight, value in pairs])
+
+
 def short_max(values: Float[Array, "..."]) -> Float[Array, "..."]:
     """The same for a maximum over the first axis."""
     return values.max(0) if len(values) > UNROLLED else functools.reduce(jnp.maximum, values)
@@ -74,3 +81,9 @@ def sums_before(values: Float[Array, " n"]) -> Float[Array, " n"]:
     if len(values) > SHORT_SCAN:
         return jnp.cumsum(values) - values
     return values @ np.tri(len(values), k=-1).T
+
+
+def long_sum(values: Float[Array, "*rows n"]) -> Float[Array, "*rows"]:
+    """A sum over the last axis, as a matrix–vector product, which XLA runs several times faster."""
+    *rows, n = values.shape
+    return (values.reshape(-1, n) @ np.ones(n)).reshape(rows)

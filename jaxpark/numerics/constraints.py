@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxpark.numerics.arrays import UNROLLED, Scalar
+from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum
 from jaxpark.numerics.projections import ConvexSet, Variables
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
@@ -84,7 +84,8 @@ class Constraints(eqx.Module):
     def least_linear(self, cost: Variables, prices: PerRow) -> Scalar:
         """A lower bound on Σ cost·x over the feasible set, by weak duality, for any prices ≥ 0."""
         reduced = cost + self.penalty_gradient(prices)
-        return (reduced * self.domain.minimise_linear(reduced)).sum() - (prices * self.limits).sum()
+        least = long_sum(reduced * self.domain.minimise_linear(reduced)).sum()
+        return least - (prices * self.limits).sum()
 
     def project(self, x: Variables, guess: PerRow | None = None) -> Projection:
         """The nearest feasible point, and its prices. If there is none, it fails `hold_at`."""
@@ -139,7 +140,7 @@ def _maximise_dual(
 
         def fall(length: Scalar) -> Scalar:
             """Minus the dual's slope along the step. It rises piecewise linearly."""
-            moved = (row * (point - domain.project(shifted - length * row))).sum()
+            moved = long_sum(row * (point - domain.project(shifted - length * row))).sum()
             return moved + length * (compliance * step**2).sum() - rise
 
         length = _root(fall, jnp.minimum(to_zero.min(), LONGEST_STEP), LINE_TOLERANCE * rise, done)
@@ -170,14 +171,16 @@ def _root(
 
 
 def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
-    return rows.sum(axis=tuple(range(1, rows.ndim)))
+    return long_sum(rows).sum(axis=tuple(range(1, rows.ndim - 1)))
 
 
 def _hessian(rows: Array, along: Callable[[Variables], Variables]) -> Float[Array, "rows rows"]:
     """How fast each spend falls with each price, given the derivative of the projection."""
-    flat, scale = rows.reshape(len(rows), -1), _row_sums(rows**2)
-    moved = jax.vmap(along)(rows).reshape(flat.shape)
-    hessian = flat @ moved.T if len(rows) > FEW_ROWS else (flat[:, None] * moved).sum(axis=2)
+    scale = _row_sums(rows**2)
+    if len(rows) > FEW_ROWS:
+        hessian = rows.reshape(len(rows), -1) @ jax.vmap(along)(rows).reshape(len(rows), -1).T
+    else:  # Without the loop, XLA would work out `along` again for every pair of rows.
+        hessian = jax.vmap(_row_sums)(rows[:, None] * jax.lax.map(along, rows)[None])
     return hessian + jnp.diag(jnp.where(scale > 0, DAMPING * scale, 1.0))
 
 

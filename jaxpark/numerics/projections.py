@@ -80,9 +80,11 @@ class Simplices(ConvexSet):
 
     def minimise_linear(self, cost: Variables) -> Variables:
         total = jnp.where(short_max(-cost) > 0, self.most, self.least)
-        # Of two, a comparison is several times quicker than `argmin`.
-        cheapest = (cost[1] < cost[0]).astype(int) if len(cost) == 2 else cost.argmin(axis=0)
-        return jnp.where(jnp.arange(len(cost))[:, None] == cheapest[None], total[None], 0.0)
+        row = jnp.arange(len(cost))[:, None]
+        if len(cost) != 2:
+            return jnp.where(row == cost.argmin(axis=0)[None], total[None], 0.0)
+        second = jnp.where(cost[1] < cost[0], total, 0.0)  # XLA vectorises this, but not `argmin`.
+        return jnp.where(row == 0, (total - second)[None], second[None])
 
 
 class Product(ConvexSet):

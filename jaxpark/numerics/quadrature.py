@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, weighted_sum
 
 T = TypeVar("T")
 Integrand = Callable[[Array], Array]
@@ -31,9 +31,7 @@ def integrate(
     """∫ f over each interval, exact for polynomials of degree below 2·order."""
     nodes, weights = gauss_rule(order)
     return jax.tree.map(
-        lambda values: (
-            (upper - lower) * sum(weight * values[i] for i, weight in enumerate(weights))
-        ),
+        lambda values: (upper - lower) * weighted_sum(weights, values),
         jax.vmap(lambda node: f(lower + node * (upper - lower)))(nodes),
     )
 

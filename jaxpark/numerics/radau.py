@@ -7,7 +7,7 @@ by quadrature. All is elementwise: arrays of times and states take many independ
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import diffrax
 import jax
@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from jaxpark.numerics.arrays import TINY
+from jaxpark.numerics.arrays import TINY, weighted_sum
 from jaxpark.numerics.ode_solvers import OneStepSolver, Step
 from jaxpark.numerics.transforms import add_scaled
 
@@ -96,9 +96,9 @@ def _step(
     stages = w[None] + changes
     # The estimate is damped as a stiff error would be, or it would grow with the stiffness.
     scale = error_scale * _EMBEDDED_WEIGHT / (1 + _EMBEDDED_WEIGHT * jnp.maximum(-h * jacobian, 0))
-    w_error = scale * (h * first[0] - _dot(_EXTRAPOLATE_TO_START @ _DIFFERENTIATE, changes))
+    w_error = scale * (h * first[0] - weighted_sum(_EXTRAPOLATE_TO_START @ _DIFFERENTIATE, changes))
     errors = jax.tree.map(
-        lambda first, rates: scale * h * (first - _dot(_EXTRAPOLATE_TO_START, rates)),
+        lambda first, rates: scale * h * (first - weighted_sum(_EXTRAPOLATE_TO_START, rates)),
         first[1],
         rates,
     )
@@ -108,6 +108,11 @@ def _step(
 
 def stage_times(t0: Values, h: Values) -> Stages:
     return t0[None] + _by_stage(_NODES, h) * h[None]
+
+
+def between_nodes(values: Float[Array, " nodes"]) -> Stages:
+    """At the stages of each step, what is linear between its nodes. The last step has no length."""
+    return stage_times(values, jnp.diff(values, append=values[-1]))
 
 
 def stage_values(field: Field, t0: Values, h: Values, w: Values) -> Stages:
@@ -151,8 +156,10 @@ def _eliminate(jacobians: Stages, forcing: Stages) -> Stages:
     needs no pivoting unless a Jacobian is large and positive, and such a step is rejected.
     """
     diagonal = _by_stage(_DIFFERENTIATE.diagonal(), forcing[0]) - jacobians
-    scaled = zip(_DIFFERENTIATE, 1 / diagonal, forcing / diagonal, strict=True)
-    rows = [
+    scaled = zip(
+        _DIFFERENTIATE, jnp.unstack(1 / diagonal), jnp.unstack(forcing / diagonal), strict=True
+    )
+    rows: list[list] = [
         [1.0 if i == j else entry * scale for j, entry in enumerate(row)] + [right]
         for i, (row, scale, right) in enumerate(scaled)
     ]
@@ -183,7 +190,7 @@ def _solve_linear_jvp(
 
 def quadrature(values: Stages) -> Values:
     """The mean over a step of what has these values at the stages."""
-    return _dot(_BUTCHER[-1], values)
+    return weighted_sum(_BUTCHER[-1], values)
 
 
 def _linearised(field: Field, t: Values, w: Values) -> tuple[PyTree, PyTree]:
@@ -192,13 +199,10 @@ def _linearised(field: Field, t: Values, w: Values) -> tuple[PyTree, PyTree]:
 
 def _derivative(changes: Stages) -> Stages:
     """At the stages, the slope of the polynomial through 0 and these values, per step."""
-    return _dot([_by_stage(column, changes[0]) for column in _DIFFERENTIATE.T], changes[:, None])
+    return weighted_sum(
+        [_by_stage(column, changes[0]) for column in _DIFFERENTIATE.T], changes[:, None]
+    )
 
 
 def _by_stage(coefficients: np.ndarray, like: Values) -> np.ndarray:
     return coefficients.reshape(-1, *[1] * like.ndim)
-
-
-def _dot(weights: Sequence | np.ndarray, values: Stages) -> Values:
-    first, *rest = (weight * values[k] for k, weight in enumerate(weights))
-    return sum(rest, first)
