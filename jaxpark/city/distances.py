@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 from jaxpark.model.earth import EARTH_RADIUS
 from jaxpark.model.locations import Locations
 from jaxpark.model.map_scenario import Distances, MapScenario
+from jaxpark.numerics.arrays import materialised
 
 _ARCSIN_SERIES = (1, 1 / 6, 3 / 40, 5 / 112, 35 / 1152, 63 / 2816, 231 / 13312, 143 / 10240)
 """Of arcsin(s)/s in s². It is exact to rounding up to 2,000 km, the widest map allowed, and on a
@@ -40,7 +41,6 @@ def great_circle(destinations: Locations, places: Locations) -> Distances:
 
 def _directions(rows: Locations) -> list[Float[Array, " rows"]]:
     assert rows.lat is not None and rows.lon is not None
-    angles = jnp.radians(jnp.stack([rows.lat, rows.lon]))
-    # Were this not a loop, XLA would evaluate these sines again for every pair of rows.
-    (cos_lat, cos_lon), (sin_lat, sin_lon) = jax.lax.map(lambda a: (jnp.cos(a), jnp.sin(a)), angles)
-    return [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    lat, lon = jnp.radians(rows.lat), jnp.radians(rows.lon)
+    parts = [jnp.cos(lat) * jnp.cos(lon), jnp.cos(lat) * jnp.sin(lon), jnp.sin(lat)]
+    return [materialised(part) for part in parts]

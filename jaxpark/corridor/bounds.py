@@ -17,7 +17,7 @@ from jaxpark.corridor.one_class import total_cost
 from jaxpark.corridor.problem import Problem, problems
 from jaxpark.model.profiles import Constant
 from jaxpark.model.scenario import Scenario
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, materialised
 from jaxpark.numerics.constraints import Constraints
 from jaxpark.numerics.ellipsoid import WHOLE_SIMPLEX, certify_infeasible
 from jaxpark.numerics.problem import PROVEN
@@ -142,7 +142,7 @@ def parked(scenario: Scenario, edges: Float[Array, " cells+1"], levels: PerClass
     filled = (ROUNDING * surplus[:, :-1] - jnp.diff(surplus)) / distance_cost
     # At a huge level that difference has few digits, but then occupancy hardly varies.
     filled = jnp.minimum(filled, occupancy[:, :-1] * jnp.diff(edges))
-    return filled * spaces * reciprocal_or_zero(cars)
+    return materialised(filled * spaces * reciprocal_or_zero(cars))
 
 
 def _classes(scenario: Scenario) -> list[Problem]:

@@ -87,3 +87,12 @@ def long_sum(values: Float[Array, "*rows n"]) -> Float[Array, "*rows"]:
     """A sum over the last axis, as a matrix–vector product, which XLA runs several times faster."""
     *rows, n = values.shape
     return (values.reshape(-1, n) @ np.ones(n)).reshape(rows)
+
+
+def materialised(values: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The same values, computed once.
+
+    On a CPU, XLA works out a cheap expression again for each use, even across a barrier. It never
+    repeats a division, and cannot see that this one changes nothing.
+    """
+    return values / jnp.where(jnp.isnan(values), 2.0, 1.0)

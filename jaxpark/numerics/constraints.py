@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum
+from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum, materialised
 from jaxpark.numerics.projections import ConvexSet, Variables
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
@@ -63,7 +63,7 @@ class Constraints(eqx.Module):
 
     def excess(self, x: Variables) -> PerRow:
         """By how much `x` exceeds each limit."""
-        return _row_sums(self.rows * x[None]) - self.limits
+        return _row_sums(self.rows * materialised(x)[None]) - self.limits
 
     def hold_at(self, x: Variables) -> Bool[Array, ""]:
         """Whether a point of the domain meets every limit."""
@@ -176,11 +176,11 @@ def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
 
 def _hessian(rows: Array, along: Callable[[Variables], Variables]) -> Float[Array, "rows rows"]:
     """How fast each spend falls with each price, given the derivative of the projection."""
-    scale = _row_sums(rows**2)
+    moved, scale = materialised(jax.vmap(along)(rows)), _row_sums(rows**2)
     if len(rows) > FEW_ROWS:
-        hessian = rows.reshape(len(rows), -1) @ jax.vmap(along)(rows).reshape(len(rows), -1).T
-    else:  # Without the loop, XLA would work out `along` again for every pair of rows.
-        hessian = jax.vmap(_row_sums)(rows[:, None] * jax.lax.map(along, rows)[None])
+        hessian = rows.reshape(len(rows), -1) @ moved.reshape(len(rows), -1).T
+    else:
+        hessian = jax.vmap(_row_sums)(rows[:, None] * moved[None])
     return hessian + jnp.diag(jnp.where(scale > 0, DAMPING * scale, 1.0))
 
 

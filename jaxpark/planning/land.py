@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxpark.numerics.arrays import short_sum
 from jaxpark.numerics.projections import ConvexSet, Product, Simplices
 from jaxpark.planning.site import Areas, PerCell
 
@@ -50,11 +51,12 @@ class Land(eqx.Module):
 
     def areas(self, x: Uses) -> Float[Array, "stages 2 cells"]:
         """Each class's area at each stage."""
-        return (self._incidence() * (x * self.units)).sum(axis=2)
+        return short_sum(self._incidence() * (x * self.units), axis=2)
 
     def per_use(self, per_area: Float[Array, "*rows stages 2 cells"]) -> Array:
         """The transpose of `areas`: from so much for a unit of area, to that for each variable."""
-        return (self._incidence() * per_area[..., None, :]).sum(axis=(-4, -3)) * self.units
+        by_stage = short_sum(self._incidence() * per_area[..., None, :], axis=-3)
+        return short_sum(by_stage, axis=-3) * self.units
 
     def without(self, areas: Areas, idle: Bool[Array, "stages 2 cells"]) -> Areas:
         """Give back the areas that nobody uses, as far as the limits and earlier stages allow."""
