@@ -10,8 +10,9 @@ from jaxpark.cli import cache
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _OPTIONS = {
-    # Compile a loop as a whole, and not operation by operation.
-    "xla_cpu_small_while_loop_byte_threshold": "1000000000",
+    # Compile a loop as a whole, and not operation by operation. It then runs on one core, which is
+    # slower for a loop over more bytes than these, as on a large map.
+    "xla_cpu_small_while_loop_byte_threshold": "4000000",
     # Unrolling makes batched loops slower to compile, and no faster to run.
     "xla_cpu_disable_loop_unrolling": "true",
     # See `jaxpark.numerics.compilation.QUICK_OPTIONS`.
