@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PyTree
 
-from jaxpark.numerics.arrays import TINY, weighted_sum
+from jaxpark.numerics.arrays import TINY, materialised, weighted_sum
 from jaxpark.numerics.ode_solvers import OneStepSolver, Step
 from jaxpark.numerics.transforms import add_scaled
 
@@ -135,6 +135,7 @@ def _newton(
     field: Field, t0: Values, h: Values, w: Values, rate: Values, jacobian: Values
 ) -> tuple[Stages, PyTree, Values]:
     """The change in w at each stage, the integrals' rates there, and the error left in w."""
+    rate, jacobian = materialised(rate), materialised(jacobian)
     times, lengths = stage_times(t0, h), _by_stage(_NODES, h) * h[None]
     changes = lengths * rate[None] / (1 + lengths * jnp.maximum(-jacobian, 0.0)[None])  # Euler's
     at_stages, sizes = jax.jit(jax.vmap(functools.partial(_linearised, field))), []
@@ -144,7 +145,7 @@ def _newton(
         changes += correction
         sizes.append(abs(correction[-1]))
     error = sizes[-1] ** 2 / (sizes[-2] + sizes[-1] + TINY)
-    return changes, add_scaled(rates[1], slopes[1], correction), error
+    return changes, jax.tree.map(materialised, add_scaled(rates[1], slopes[1], correction)), error
 
 
 @jax.jit

@@ -6,7 +6,7 @@ import pytest
 from jax.test_util import check_grads
 
 from jaxpark.numerics import compilation
-from jaxpark.numerics.transforms import in_any_lane, is_staging
+from jaxpark.numerics.transforms import in_any_lane, is_staging, with_known_value
 
 
 def test_a_flag_is_shared_by_all_lanes_and_a_branch_on_it_stays_a_branch():
@@ -42,3 +42,17 @@ def test_a_program_works_under_every_transformation():
 def test_an_option_that_xla_does_not_know_is_dropped(monkeypatch):
     monkeypatch.setattr(compilation, "QUICK_OPTIONS", {"xla_no_such_option": False})
     assert compilation.compiler_options(None) == {}
+
+
+def test_a_known_value_has_the_derivatives_of_its_expression_and_does_not_compute_it():
+    def f(x):
+        return with_known_value(jnp.sin(x), jnp.sin(0.3)) ** 2
+
+    def plain(x):
+        return jnp.sin(x) ** 2
+
+    for _ in range(4):
+        assert f(0.3) == pytest.approx(plain(0.3))
+        f, plain = jax.grad(f), jax.grad(plain)
+    compiled = jax.jit(lambda x, y: with_known_value(jnp.sin(x), y)).lower(0.3, 0.2).compile()
+    assert "sine" not in compiled.as_text()
