@@ -1,6 +1,5 @@
 """Distances between destinations and places."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 

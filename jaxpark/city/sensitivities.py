@@ -57,4 +57,6 @@ def implicit_flows(
     root = jax.lax.custom_root(
         lambda cost: flows(cost).residual, solved.driving_cost, lambda _, root: root, solve
     )
-    return with_known_value(flows(root), solved)
+    # The supply is in the scale of this kernel, and `solved` may have used another.
+    found = flows(root)
+    return with_known_value(found, solved)._replace(supply=found.supply)

@@ -167,7 +167,9 @@ def test_a_plan_leads_with_its_saving_and_its_works(show):
         added = np.maximum(spaces - best.today.spaces[kind], 0)
         assert not added.any() or f"Add {added.sum():,.0f} at" in words(page, ".works")
     assert "not the present prices" in words(page, ".works")
-    assert page.locator(".figure").all_inner_texts()[2].startswith("Within")
+    promised = page.locator(".figure").all_inner_texts()[2].removeprefix("Within ")
+    gap = max(1 - best.lower_bound / best.whole.value, 1e-6)
+    assert gap <= float(promised.removesuffix("%")) / 100 < 1.1 * gap
     assert "Not finished" in words(show(dataclasses.replace(best, converged=False)), ".doubtful")
 
     def under(*scales):

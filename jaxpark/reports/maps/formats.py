@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from jaxpark.reports.page.numbers import NO_VALUE
+from jaxpark.reports.page.numbers import NO_VALUE, at_most
 from jaxpark.reports.style import LABELS
 
 Format = Callable[..., str]
@@ -59,6 +59,7 @@ FILTERS: dict[str, Callable[..., object]] = {
     "money": money,
     "share": share,
     "fine_share": fine_share,
+    "at_most": at_most,
     "points": points,
     "metres": metres,
     "minutes": minutes,
