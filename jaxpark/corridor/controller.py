@@ -140,7 +140,8 @@ class EventController(diffrax.AbstractStepSizeController):
         # A stiff start soon loses its speed.
         rise = h * speed / jnp.maximum(-h * jacobian, 1.0)
         bend = segment.excess(t1, y1.slack) - start - rise
-        noise = ROUNDING * (abs(y0.slack) * (1 / problem.search_cost) + abs(rise * t0) / h)
+        noise = ROUNDING * abs(y0.slack) * (1 / problem.search_cost)
+        noise += abs(rise) * _least_step(t0) / h
 
         below, above = -jnp.inf * one, jnp.inf * one
         for index, kink in enumerate(problem.curve.kinks(problem.optimal)):

@@ -97,7 +97,7 @@ def along_a_users_curve(weights, cruising, t):
 @pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
 @pytest.mark.parametrize("cruising", [5e-5, 1e-3, 5e-3], ids=["inward", "outward", "stiff"])
 def test_a_users_curve(weights, cruising):
-    step = 1e-2  # Long, and of fourth order, since a flat curve's gradient is good only to 1e-6.
+    step = 2e-2  # Long, and of fourth order, since a flat curve's gradient is good only to 2e-6.
     at = {n: np.array(along_a_users_curve(weights, cruising, n * step)) for n in range(-2, 3)}
     here, slopes = at[0], (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step)
     sizes = np.maximum(abs(here[1:]), here[0])
