@@ -27,6 +27,7 @@ from jaxpark.planning.restarts import (
     by_multipliers,
     from_best_levels,
     from_halfway,
+    from_neighbours,
     from_relaxation,
     from_trade_offs,
 )
@@ -200,9 +201,8 @@ class UnpricedCost(SumOverClasses):
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         """No equilibrium costs less than the optimum, so the least social cost is a bound."""
-        return (
-            from_relaxation(problem, SocialCost(), plain) + from_halfway(plain) + by_multipliers()
-        )
+        escapes = from_halfway(plain) + from_neighbours(problem)
+        return from_relaxation(problem, SocialCost(), plain) + escapes + by_multipliers()
 
 
 @register

@@ -14,6 +14,7 @@ from jaxpark.numerics.arrays import Scalar, is_traced
 from jaxpark.numerics.compilation import Work, program
 from jaxpark.numerics.minimise import Options, Restart
 from jaxpark.numerics.problem import Solution, Start
+from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.land import Uses
 from jaxpark.planning.problem import EXACT_STEPS, DesignProblem, Objective, PerClass
 from jaxpark.planning.requirements import TRIES
@@ -21,6 +22,9 @@ from jaxpark.planning.requirements import TRIES
 SLACKS = (3e-2, 1e-3)
 """The first slack of each run by the method of multipliers. A large one smooths over more kinks,
 and a small one keeps nearer to the plan that it starts from."""
+
+SHIFTS = np.array([(cells, slack) for slack in SLACKS for cells in (1, -1)])
+"""The cells by which to move the AV share, and the first slack of the run from there."""
 
 WIDE_SLACK = 0.3
 """So much that the first subproblems may leave a good part of a class unparked, and so move far."""
@@ -54,6 +58,16 @@ def from_halfway(plain: Uses) -> list[Restart]:
         lambda found: Start(halfway(found), max_steps=EXACT_STEPS),
         lambda found: Start(halfway(found), WIDE_SLACK),
     ]
+
+
+def from_neighbours(problem: DesignProblem) -> list[Restart]:
+    """The best plan with its AV share moved by a cell each way, since a border between the classes
+    can be a local optimum at any cell's edge. Not everyone need park at first, hence the slack."""
+
+    def restart(found: Solution) -> Start:
+        return Start(*_shifted(problem, found))
+
+    return [restart] * len(SHIFTS)
 
 
 def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> list[Restart]:
@@ -114,6 +128,15 @@ def _traded_levels(problem: DesignProblem, found: Solution) -> Array:
     trade = _in_turn(TRADE_OFFS, found)
     factors = jnp.exp(trade * np.array([1.0, -1.0]) + abs(trade) * RAISES[:, None])
     return _parked(problem, found.best.state.levels * factors[:, None])
+
+
+@program
+def _shifted(problem: DesignProblem, found: Solution) -> tuple[Uses, Scalar]:
+    """Each cell's area, in the mix of uses of another. The first use, by HVs, takes the rest."""
+    x, (cells, slack) = found.best.x, _in_turn(SHIFTS, found)
+    area = x.sum(axis=0)
+    others = area * jnp.roll(x[1:] * reciprocal_or_zero(area), cells.astype(int), axis=1)
+    return problem.constraints.project(jnp.vstack([area - others.sum(axis=0), others])).x, slack
 
 
 def _in_turn(choices: np.ndarray, found: Solution) -> Array:
