@@ -12,7 +12,6 @@ from jaxpark.model.status import Status
 from jaxpark.model.supply import budget_base
 from jaxpark.numerics.batching import Grouped
 from jaxpark.numerics.compilation import program
-from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.cases import Weights, cases_of
 from jaxpark.planning.land import Land, Uses
 from jaxpark.planning.problem import DesignProblem, Objective
@@ -97,7 +96,6 @@ def plain_plan(requirements: Requirements, edges: Array) -> Uses:
 @program
 def _central_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
     needs, land = requirements.needs[:, :, None], requirements.land
-    capacity = jnp.diff(edges) * reciprocal_or_zero(needs)
-    mix = jnp.broadcast_to(needs.sum(axis=0) / needs.sum(), (len(land.least), *capacity.shape[1:]))
+    mix = jnp.broadcast_to(needs.sum(axis=0) / needs.sum(), (len(land.least), 2, len(edges) - 1))
     pull = CENTRAL * edges[:-1] / edges[-1]
-    return land.per_use(mix) / land.units - pull, capacity / (1 + ROOMS[:, None, None, None])
+    return land.per_use(mix) / land.units - pull, requirements.when_full(edges, ROOMS)

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxpark.numerics.compilation import program
 from jaxpark.numerics.constraints import OVERSPEND, Constraints
+from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.land import Land, Uses
 from jaxpark.planning.site import Areas
 
@@ -39,6 +40,11 @@ class Requirements(eqx.Module):
         """Those, and that all can park, given the part of each class that a unit of area parks."""
         wanted = jnp.where(self.needs.ravel() > 0, 1 + HEADROOM, 0.0)
         return self.affordable.and_at_least(self.row_for_each_class(parked), wanted)
+
+    def when_full(self, edges: Array, rooms: ArrayLike) -> Float[Array, "tries cases 2 cells"]:
+        """The part of each class that a unit of area holds, with `rooms` spare spaces for a car."""
+        capacity = jnp.diff(edges) * reciprocal_or_zero(self.needs[:, :, None])
+        return capacity / (1 + jnp.reshape(rooms, (-1, 1, 1, 1)))
 
     def row_for_each_class(self, per_area: Areas) -> Float[Array, "rows uses cells"]:
         """From so much for a unit of each class's area in each case, to that for each variable."""

@@ -23,8 +23,11 @@ SLACKS = (3e-2, 1e-3)
 """The first slack of each run by the method of multipliers. A large one smooths over more kinks,
 and a small one keeps nearer to the plan that it starts from."""
 
-SHIFTS = np.array([(cells, slack) for slack in SLACKS for cells in (1, -1)])
-"""The cells by which to move the AV share, and the first slack of the run from there."""
+SHIFTS = np.array([1, -1, 1, -1])
+"""The cells by which to move the AV share. Each is tried twice, so that a gain can be repeated."""
+
+LITTLE_ROOM = np.geomspace(1e-3, 1e-9, TRIES)
+"""The spare spaces for each car that such a plan tries for: few, so that it changes little else."""
 
 WIDE_SLACK = 0.3
 """So much that the first subproblems may leave a good part of a class unparked, and so move far."""
@@ -62,10 +65,11 @@ def from_halfway(plain: Uses) -> list[Restart]:
 
 def from_neighbours(problem: DesignProblem) -> list[Restart]:
     """The best plan with its AV share moved by a cell each way, since a border between the classes
-    can be a local optimum at any cell's edge. Not everyone need park at first, hence the slack."""
+    can be a local optimum at the edge of any cell."""
 
     def restart(found: Solution) -> Start:
-        return Start(*_shifted(problem, found))
+        x = problem.requirements.nearest_plan(*_shifted(problem, found), np.False_)
+        return Start(x, max_steps=EXACT_STEPS)
 
     return [restart] * len(SHIFTS)
 
@@ -131,12 +135,13 @@ def _traded_levels(problem: DesignProblem, found: Solution) -> Array:
 
 
 @program
-def _shifted(problem: DesignProblem, found: Solution) -> tuple[Uses, Scalar]:
+def _shifted(problem: DesignProblem, found: Solution) -> tuple[Uses, Array]:
     """Each cell's area, in the mix of uses of another. The first use, by HVs, takes the rest."""
-    x, (cells, slack) = found.best.x, _in_turn(SHIFTS, found)
+    x, cells = found.best.x, _in_turn(SHIFTS, found)
     area = x.sum(axis=0)
-    others = area * jnp.roll(x[1:] * reciprocal_or_zero(area), cells.astype(int), axis=1)
-    return problem.constraints.project(jnp.vstack([area - others.sum(axis=0), others])).x, slack
+    others = area * jnp.roll(x[1:] * reciprocal_or_zero(area), cells, axis=1)
+    parked = problem.requirements.when_full(problem.edges, LITTLE_ROOM)
+    return jnp.vstack([area - others.sum(axis=0), others]), parked
 
 
 def _in_turn(choices: np.ndarray, found: Solution) -> Array:

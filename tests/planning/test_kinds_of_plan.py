@@ -201,3 +201,15 @@ def test_futures_and_stages_have_elasticities(kind, keys):
 def test_no_plan_costs_more_than_the_released_one(name):
     name = name.replace("/", "/total_cost/piecewise/")
     assert kinds.designed(name)[0] <= kinds.RELEASED[name] * (1 + kinds.MOST_ABOVE_RELEASED)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "plain/unpriced_cost/exponential/1",
+        pytest.param("mean/unpriced_cost/binomial/2", marks=pytest.mark.exhaustive),
+    ],
+)
+def test_an_unpriced_plan_leaves_a_local_optimum_at_the_border_between_the_classes(name):
+    value, best = kinds.designed(name)
+    assert best.converged and value <= kinds.RELEASED[name] * (1 + kinds.MOST_ABOVE_RELEASED)
