@@ -34,7 +34,8 @@ STAGE_TOLERANCE = 1e-3
 """The residual at which a stage other than the last ends."""
 
 FIRST_RADIUS = 30.0
-"""The trust region at the start of a stage, in units of the spread."""
+"""The trust region at the start of a stage, in units of the spread. Seeded towns take slightly
+fewer steps with this than with 10, and barely fewer with more."""
 
 RADIUS_FACTOR = 4.0
 

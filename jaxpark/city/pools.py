@@ -79,9 +79,8 @@ def solve_pools(
         return Residual(*jax.jvp(mismatch, (state.x,), (jnp.ones_like(state.x),)))
 
     def converged(state: Iterate, found: Residual) -> Bool[Array, "kinds places"]:
-        return (
-            abs(found.value) < LAST_STEP * jnp.sqrt(tolerance) + 1e-14 * abs(state.x) * found.slope
-        )
+        rounding = 1e-14 * abs(state.x) * found.slope
+        return abs(found.value) < LAST_STEP * jnp.sqrt(tolerance) + rounding
 
     # At the upper end every class's term is below exp(EMPTY), and so below q.
     upper = short_max(jnp.maximum(intercept - EMPTY, 1.0) / decay)
@@ -94,5 +93,5 @@ def solve_pools(
 
 
 def _ramp(x: ByPool) -> ByPool:
-    """exp(x) up to 0, and its tangent beyond. It is like ln(1 + exp(x)), at a third of the cost."""
+    """exp(x) up to 0, and its tangent beyond. It is like ln(1 + exp(x)), with no logarithm."""
     return jnp.where(x > 0, 1 + x, jnp.exp(jnp.where(x > 0, 0.0, x)))

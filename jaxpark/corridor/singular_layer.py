@@ -51,10 +51,8 @@ def keeping_excess(
     here = problem, nodes.times, nodes.slacks
     speeds, lengths = speed(*here), jnp.diff(nodes.times, append=nodes.times[-1])
     inside = _in_layer(problem, nodes, excess(*here), speeds)
-    steps_inside, stages = (
-        inside & jnp.roll(inside, -1),
-        (between_nodes(nodes.times), nodes.stages.T),
-    )
+    steps_inside = inside & jnp.roll(inside, -1)
+    stages = between_nodes(nodes.times), nodes.stages.T
 
     # Each node's own delay is noisy, so only that of the one at the layer's upper edge is used.
     own = -tangent(excess, here, (change, None, fixed_slacks)) * reciprocal_or_zero(speeds)

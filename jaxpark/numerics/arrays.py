@@ -84,7 +84,7 @@ def sums_before(values: Float[Array, " n"]) -> Float[Array, " n"]:
 
 
 def long_sum(values: Float[Array, "*rows n"]) -> Float[Array, "*rows"]:
-    """A sum over the last axis, as a matrix–vector product, which XLA runs several times faster."""
+    """A sum over the last axis, as a matrix–vector product, which XLA vectorises within a loop."""
     *rows, n = values.shape
     return (values.reshape(-1, n) @ np.ones(n)).reshape(rows)
 

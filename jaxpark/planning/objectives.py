@@ -26,7 +26,6 @@ from jaxpark.planning.problem import Cost, DesignProblem, Objective, PerClass
 from jaxpark.planning.restarts import (
     by_multipliers,
     from_best_levels,
-    from_halfway,
     from_neighbours,
     from_relaxation,
     from_trade_offs,
@@ -201,8 +200,8 @@ class UnpricedCost(SumOverClasses):
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         """No equilibrium costs less than the optimum, so the least social cost is a bound."""
-        escapes = from_halfway(plain) + from_neighbours(problem)
-        return from_relaxation(problem, SocialCost(), plain) + escapes + by_multipliers()
+        relaxation = from_relaxation(problem, SocialCost(), plain)
+        return relaxation + from_neighbours(problem) + by_multipliers()
 
 
 @register

@@ -29,9 +29,6 @@ SHIFTS = np.array([1, -1, 1, -1])
 LITTLE_ROOM = np.geomspace(1e-3, 1e-9, TRIES)
 """The spare spaces for each car that such a plan tries for: few, so that it changes little else."""
 
-WIDE_SLACK = 0.3
-"""So much that the first subproblems may leave a good part of a class unparked, and so move far."""
-
 LEVEL_MARGINS = np.geomspace(2e-6, 2e-3, TRIES)
 """The bound's best levels are only just feasible, so they are raised by these parts in turn."""
 
@@ -49,18 +46,6 @@ raised by these multiples of its size in turn. At the last, the best plan so far
 def by_multipliers() -> list[Restart]:
     """Go on from the best plan with an augmented Lagrangian, which has no kinks to stall at."""
     return [lambda found, slack=slack: Start(found.best.x, slack) for slack in SLACKS]  # type: ignore[misc]
-
-
-def from_halfway(plain: Uses) -> list[Restart]:
-    """Leave a local optimum: start halfway back to the plain plan, where everyone parks too."""
-
-    def halfway(found: Solution) -> Uses:
-        return (found.best.x + plain) / 2
-
-    return [
-        lambda found: Start(halfway(found), max_steps=EXACT_STEPS),
-        lambda found: Start(halfway(found), WIDE_SLACK),
-    ]
 
 
 def from_neighbours(problem: DesignProblem) -> list[Restart]:
