@@ -131,7 +131,7 @@ def _step(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
     run = run._replace(multipliers=_more_exact(latest, run.multipliers, run.best.value))
     run = run._replace(solution=_updated(problem, run, latest), steps_left=run.steps_left - 1)
     ends = _subproblem_ends(run, latest.gap, optimiser)
-    return optax.tree.where(ends, _next_subproblem(run), run)
+    return optax.tree.where(ends, _next_subproblem(run, latest.gap), run)
 
 
 def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
@@ -207,10 +207,13 @@ def _subproblem_ends(run: Run, gap: Scalar, optimiser: Optimiser) -> Bool[Array,
     )
 
 
-def _next_subproblem(run: Run) -> Run:
+def _next_subproblem(run: Run, gap: Scalar) -> Run:
     """Update the multipliers, and raise the penalty weight unless the violation fell enough."""
     best, slack = run.best, run.lagrangian.slack
-    over = (slack == 0) | (best.value == jnp.inf)
+    # A nonmonotone search can end at a local optimum above its best point. It then goes back there.
+    tolerance = TOLERANCE * abs(best.value)
+    went_uphill = (gap <= tolerance) & (run.here.value > best.value + tolerance)
+    over = ((slack == 0) & ~went_uphill) | (best.value == jnp.inf)
     slow = best.violation > FEASIBILITY_GAIN * run.last_violation
     slack = jnp.where(slow, TIGHTENING * slack, slack)
     finish = (best.violation < MARGIN / 2) | (slack < LEAST_SLACK) | (run.steps_left <= 1)

@@ -51,6 +51,11 @@ class TwoWells(Problem):
         return 2 + (x[0] ** 2 - 1) ** 2 + 0.3 * x[0] + x[1] ** 2, Estimate()
 
 
+class Rastrigin(Problem):
+    def __call__(self, x, state, lagrangian):
+        return 21 + (x**2 - 10 * jnp.cos(2 * jnp.pi * x)).sum(), Estimate()
+
+
 class Disc(Problem):
     """The least x + y on the unit disc."""
 
@@ -85,6 +90,12 @@ def test_rosenbrocks_valley_is_followed_to_its_end_or_to_the_limit(upper, answer
     found = minimise(problem, Start(np.array([-1.2, 1.0])), [], Options())
     assert found.best.x == pytest.approx(answer, abs=2e-3)
     assert found.stationary and not found.proven
+
+
+def test_a_run_never_ends_in_a_well_above_its_best_point():
+    problem = Rastrigin(box([-5.12, -5.12], [5.12, 5.12]))
+    starts = np.random.default_rng(0).uniform(-5, 5, (40, 2))
+    assert all(minimise(problem, Start(x), [], Options()).stationary for x in starts)
 
 
 def test_starts_are_tried_until_a_bound_proves_one():
