@@ -7,7 +7,6 @@ penalty's proximal step the projection on the whole feasible set:
     project(x) = domain.project(x − Σ price·row),  price ≥ 0,  price·(spend − limit) = 0.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum, materialised
+from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum, materialised, weighted_sum
 from jaxpark.numerics.projections import ConvexSet, Variables
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
@@ -63,7 +62,7 @@ class Constraints(eqx.Module):
 
     def excess(self, x: Variables) -> PerRow:
         """By how much `x` exceeds each limit."""
-        return _row_sums(self.rows * materialised(x)[None]) - self.limits
+        return _products(self.rows, x) - self.limits
 
     def hold_at(self, x: Variables) -> Bool[Array, ""]:
         """Whether a point of the domain meets every limit."""
@@ -72,8 +71,8 @@ class Constraints(eqx.Module):
     def penalty_gradient(self, prices: PerRow) -> Variables:
         """Σ price·row."""
         if 0 < len(prices) <= UNROLLED:  # XLA fuses this with what follows, but not a reduction.
-            return functools.reduce(jnp.add, map(jnp.multiply, prices, self.rows))
-        return (prices.reshape(-1, *[1] * (self.rows.ndim - 1)) * self.rows).sum(axis=0)
+            return weighted_sum(prices, self.rows)
+        return jnp.tensordot(prices, self.rows, 1)
 
     def and_at_least(self, rows: Float[Array, "more *variables"], limits: Array) -> "Constraints":
         """These constraints, and Σ rows[i]·x ≥ limits[i]."""
@@ -98,7 +97,7 @@ class Constraints(eqx.Module):
         """The feasible z with the least |z − (x + step)|² + Σ (stiff[i]·(z − x))²."""
         sizes = _row_sums(abs(stiff)) + 1e-100
         rows = stiff / sizes.reshape(-1, *[1] * x.ndim)
-        both = self.and_at_least(-rows, -_row_sums(rows * x[None]))
+        both = self.and_at_least(-rows, -_products(rows, x))
         compliance = jnp.append(jnp.zeros_like(guess), 1 / sizes**2)
         z, prices = _maximise_dual(both, compliance, x + step, jnp.pad(guess, (0, len(stiff))))
         return Projection(z, prices[: len(guess)])
@@ -109,7 +108,6 @@ class _Dual(NamedTuple):
     """x − Σ price·row. It is updated, not recomputed, so that large prices cost it no digits."""
     prices: PerRow
     steps: Int[Array, ""]
-    done: Bool[Array, ""]
 
 
 def _maximise_dual(
@@ -121,20 +119,22 @@ def _maximise_dual(
     """
     domain, hard = constraints.domain, compliance == 0
 
+    def unfinished(dual: _Dual) -> Bool[Array, ""]:
+        excess = constraints.excess(domain.project(dual.shifted)) - compliance * dual.prices
+        residual = jnp.where(~hard | (dual.prices > 0), abs(excess), excess).max()
+        proof = jnp.where(hard, dual.prices, 0.0)
+        empty = constraints.least_linear(jnp.zeros_like(x), proof) > TOLERANCE * proof.sum()
+        return (residual > TOLERANCE) & ~empty & (dual.steps < MAX_NEWTON_STEPS)
+
     def newton_step(dual: _Dual) -> _Dual:
         shifted, prices = dual.shifted, dual.prices
         point, along = jax.linearize(domain.project, shifted)
         excess, movable = constraints.excess(point) - compliance * prices, ~hard | (prices > 0)
-        residual = jnp.where(movable, abs(excess), excess).max()
-        proof = jnp.where(hard, prices, 0.0)
-        empty = constraints.least_linear(jnp.zeros_like(x), proof) > TOLERANCE * proof.sum()
-        done = ~(residual > TOLERANCE) | empty
-
         hessian = _hessian(constraints.rows, along) + jnp.diag(compliance)
         # A price of zero stays there, unless both the gradient and Newton's step raise it.
         free = movable | (excess > 0)
         step = _solve(hessian, excess, free & (movable | (_solve(hessian, excess, free) > 0)))
-        step = jnp.where(done | (~movable & (step < 0)), 0.0, step)
+        step = jnp.where(~movable & (step < 0), 0.0, step)
         to_zero = jnp.where(hard & (step < 0), -prices / step, jnp.inf)
         row, rise = constraints.penalty_gradient(step), (step * excess).sum()
 
@@ -143,21 +143,17 @@ def _maximise_dual(
             moved = long_sum(row * (point - domain.project(shifted - length * row))).sum()
             return moved + length * (compliance * step**2).sum() - rise
 
-        length = _root(fall, jnp.minimum(to_zero.min(), LONGEST_STEP), LINE_TOLERANCE * rise, done)
+        length = _root(fall, jnp.minimum(to_zero.min(), LONGEST_STEP), LINE_TOLERANCE * rise)
         prices = jnp.where(length >= to_zero, 0.0, prices + length * step)
-        return _Dual(shifted - length * row, prices, dual.steps + 1, done)
+        return _Dual(shifted - length * row, prices, dual.steps + 1)
 
-    dual = _Dual(x - constraints.penalty_gradient(guess), guess, jnp.array(0), jnp.array(False))
+    dual = _Dual(x - constraints.penalty_gradient(guess), guess, jnp.array(0))
     if len(guess):
-        dual = jax.lax.while_loop(
-            lambda dual: ~dual.done & (dual.steps < MAX_NEWTON_STEPS), newton_step, dual
-        )
+        dual = jax.lax.while_loop(unfinished, newton_step, dual)
     return Projection(domain.project(dual.shifted), dual.prices)
 
 
-def _root(
-    function: Callable[[Scalar], Scalar], upper: Scalar, tolerance: Scalar, skip: Bool[Array, ""]
-) -> Scalar:
+def _root(function: Callable[[Scalar], Scalar], upper: Scalar, tolerance: Scalar) -> Scalar:
     """Where a rising function nears zero, searching from 1; `upper` if it is still below there."""
 
     def residual(state: Iterate) -> Residual:
@@ -166,8 +162,12 @@ def _root(
         return Residual(jnp.where(enough, 0.0, value), slope)
 
     guess = jnp.minimum(upper, 1.0)
-    end = newton_bisection(residual, lambda _, found: found.value == 0, guess, 0.0, jnp.inf, skip)
+    end = newton_bisection(residual, lambda _, found: found.value == 0, guess, 0.0, jnp.inf)
     return jnp.minimum(end.x, upper)
+
+
+def _products(rows: Float[Array, "rows *variables"], x: Variables) -> PerRow:
+    return rows.reshape(len(rows), x.size) @ x.ravel()
 
 
 def _row_sums(rows: Float[Array, "rows *variables"]) -> PerRow:
