@@ -38,6 +38,8 @@ class Limits(NamedTuple):
     fixed: Bool[np.ndarray, " places"]
     least: ByPlace
     most: ByPlace
+    affordable: ByPlace
+    """`most`, less any area that the budget could never buy, which would only loosen the bound."""
     sets: Bool[np.ndarray, "sets kinds"]
     cars: Float[np.ndarray, " sets"]
     """That must park within each set of kinds, in the future that has most of them."""
@@ -56,7 +58,7 @@ class Limits(NamedTuple):
     def constraints(self, room: float | None) -> Constraints:
         """On x: the budget, then `room` spaces for each car that must park, unless that is None."""
         free, step = ~self.fixed, self.spaces_per_unit
-        domain = Simplices(free * self.least / self.unit, free * self.most / self.unit)  # type: ignore[arg-type]
+        domain = Simplices(free * self.least / self.unit, free * self.affordable / self.unit)  # type: ignore[arg-type]
         rows, limits = np.zeros((0, *step.shape)), np.zeros(0)
         if self.budget < np.inf:
             left = 1 - (self.cost * self.standing).sum() / self.budget - OVERSPEND
@@ -127,15 +129,12 @@ def limits_of(scenario: MapScenario, futures: Sequence[MapScenario]) -> Limits:
     cost = size * [by_place(scenario.city.rent) + float(kind.upgrade_cost) for kind in kinds]
     budget = np.inf if design.budget is None else float(design.budget)
     least, fixed = by_place(design.min_area), by_place(design.fixed) == 1
-    # Area that the budget could never buy would only loosen the lower bound.
+    most = np.maximum(by_place(design.max_area), least)
     with np.errstate(divide="ignore"):
-        most = np.maximum(
-            np.minimum(by_place(design.max_area), budget / (cost / size).min(0)), least
-        )
+        affordable = np.clip(budget / (cost / size).min(0), least, most)
     sets, cars = confined_cars(futures)
     # With a unit in √area, a gradient step changes every place by the same share of its room.
-    room = np.maximum(np.minimum(most, 2 * size.max() * max(cars.max(initial=0), 1) + least), 1e-9)
+    room = np.minimum(affordable, 2 * size.max() * max(cars.max(initial=0), 1) + least).clip(1e-9)
+    unit = np.sqrt(room * room.mean())
     today = np.array([by_place(kind.spaces) for kind in kinds])
-    return Limits(
-        today, size, cost, budget, fixed, least, most, sets, cars, np.sqrt(room * room.mean())
-    )
+    return Limits(today, size, cost, budget, fixed, least, most, affordable, sets, cars, unit)
