@@ -1,5 +1,6 @@
 """The map model, on a made-up city with the size and the crowding of San Francisco."""
 
+import bisect
 import dataclasses
 import functools
 import resource
@@ -143,9 +144,13 @@ def time_design(scenario: jaxpark.MapScenario, name: str, error: Callable, gap: 
     def prepare(max_steps: int) -> Callable[[], Any]:
         return functools.partial(jaxpark.design, scenario, max_steps=max_steps)
 
-    steps = next((n for n in range(10, 500, 10) if prepare(n)().gap <= gap), None)
-    if steps is None:
-        raise DisagreementError(f"The design was not proven to {gap:.2%} in 500 steps.")
+    def proven(max_steps: int) -> bool:
+        return prepare(max_steps)().gap <= gap
+
+    enough = next(filter(proven, range(16, 513, 16)), None)
+    if enough is None:
+        raise DisagreementError(f"The design was not proven to {gap:.2%} in 512 steps.")
+    steps = bisect.bisect_left(range(enough), True, lo=enough - 15, key=proven)
     return tuned(name, prepare, error, gap, [[{"max_steps": steps}]])
 
 

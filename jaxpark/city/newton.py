@@ -163,7 +163,7 @@ def _newton(
 
     def dual_slope(demand: Demand, flows: Flows, step: ByTrip) -> Scalar:
         unparked = -demand.drivers * jnp.expm1(flows.residual)
-        scaling = _scaling_slope(problem, flows.driving_cost)
+        scaling = scaling_slope(problem, flows.driving_cost)
         return (spread / costs.by_class[:, None] * unparked * scaling * step).sum()
 
     def newton_step(old: _Iterate) -> ByTrip:
@@ -220,7 +220,7 @@ def _jacobian(
     )
     excess_per_car = 1 / (filling + short_sum(decay * cars))
     lost = problem.spaces * decay * cars / demand.scaled[:, None]
-    rows = demand.drivers * demand.weight * _scaling_slope(problem, flows.driving_cost)
+    rows = demand.drivers * demand.weight * scaling_slope(problem, flows.driving_cost)
     per_car = demand.weight * jnp.exp(-flows.residual)
 
     def product(change: ByTrip) -> ByTrip:
@@ -231,7 +231,7 @@ def _jacobian(
     return product
 
 
-def _scaling_slope(problem: Problem, driving_cost: ByTrip) -> ByTrip:
+def scaling_slope(problem: Problem, driving_cost: ByTrip) -> ByTrip:
     """The derivative of V/μ + ln D in V/μ. It is below 1 where drivers can give up."""
     spread = jnp.broadcast_to(problem.spread[:, None], driving_cost.shape)
     drivers, change = jax.jvp(problem.drivers, (driving_cost,), (spread,))

@@ -178,7 +178,7 @@ def _marginal_costs(problem: Problem, excess: ByPool, mean: ByPool) -> ByClassAn
     return problem.search_cost[:, None, None] * time + mean * externality + problem.penalties
 
 
-def _mean_search_cost(problem: Problem, cars: ByClassAndPool) -> ByPool:
+def mean_search_cost(problem: Problem, cars: ByClassAndPool) -> ByPool:
     """γ̄. In a pool with no cars it is the plain mean over the classes that may use it."""
     weight = cars + 1e-200 * problem.usable + 1e-250
     return (problem.search_cost[:, None, None] * weight).sum(0) / weight.sum(0)
@@ -191,7 +191,7 @@ def _mixed_pools(
     costs: Callable[[ByPool, ByPool], ByClassAndPool],
 ) -> Pools:
     """As `implicit_pools`, for costs that depend on the excess and on γ̄."""
-    solved_mean = jax.lax.stop_gradient(_mean_search_cost(problem, solved.cars_per_space))
+    solved_mean = jax.lax.stop_gradient(mean_search_cost(problem, solved.cars_per_space))
 
     def pools(mean: ByPool) -> Pools:
         return implicit_pools(problem, demand, lambda excess: costs(excess, mean), True, solved)
@@ -207,7 +207,7 @@ def _mixed_pools(
 def _model_error(problem: Problem, flows: Flows) -> Scalar:
     """The largest relative error in a pool's common toll, or in one class's cost beyond that."""
     cars = flows.cars_per_space
-    mean = _mean_search_cost(problem, cars)
+    mean = mean_search_cost(problem, cars)
     target = _marginal_costs(problem, flows.excess, mean)
     error = jnp.where(problem.usable, target - flows.cost, 0.0)
     common = (error * cars).sum(0) / (cars.sum(0) + FEW_CARS)
@@ -226,7 +226,7 @@ def _first_model(problem: Problem, previous: Flows | None) -> PoolCosts:
         known = jnp.isfinite(previous.driving_cost).all()
         cars = jnp.where(known, previous.cars_per_space, cars)
         excess = jnp.where(known, previous.excess, excess)
-    mean = jnp.broadcast_to(_mean_search_cost(problem, cars), excess.shape)
+    mean = jnp.broadcast_to(mean_search_cost(problem, cars), excess.shape)
     base = _marginal_costs(problem, excess, mean) - mean * excess
     return PoolCosts(base, jnp.ones_like(problem.spread), mean)
 
@@ -259,7 +259,7 @@ def _newton_step(
     The step is Newton's for a blend of the marginal social costs with the present model. With much
     damping it is a short step towards those costs, along which the social cost falls.
     """
-    mean = _mean_search_cost(problem, flows.cars_per_space)
+    mean = mean_search_cost(problem, flows.cars_per_space)
     model = PoolCosts(flows.cost - mean * flows.excess, jnp.ones_like(problem.spread), mean)
     error = _marginal_costs(problem, flows.excess, mean) - flows.cost
     kernel = gibbs_kernel(problem, flows.driving_cost)

@@ -5,19 +5,26 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import regimes
+from jaxpark.city.capacity import fullness
 from jaxpark.city.choice import Flows
-from jaxpark.city.optimum import solve_optimum, tolls
+from jaxpark.city.newton import scaling_slope
+from jaxpark.city.optimum import mean_search_cost, solve_optimum, tolls
 from jaxpark.city.problem import ByPool, Problem
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, short_sum
+from jaxpark.numerics.roots import reciprocal_or_zero
 
-DUAL_TOLERANCE = 1e-7
-"""The dual's error is second order in that of the flows, so they need not be exact."""
+DUAL_TOLERANCE, LEAST_DUAL_TOLERANCE = 1e-6, 1e-10
+"""The dual's error is second order in that of the flows, so they need not be exact. Its slope's
+error grows as the map fills, so the first is scaled by the square of the spare share of spaces."""
 
 TOLERANCE = 1e-9
+
+RIDGE = 1e-9
+"""Added to the unit diagonal of the dual's Hessian, which is singular if every pool is full."""
 
 
 class SupplyCost(NamedTuple):
@@ -36,12 +43,49 @@ def optimal_cost(problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> Su
     So the slope needs no linear solve. If `is_convex`, this is a lower bound for any spaces m,
     however inexact the costs of driving are.
     """
-    flows, converged, _ = solve_optimum(problem, DUAL_TOLERANCE, previous=previous, skip=skip)
+    tolerance = jnp.maximum(DUAL_TOLERANCE * (1 - fullness(problem)) ** 2, LEAST_DUAL_TOLERANCE)
+    flows, converged, _ = solve_optimum(problem, tolerance, previous=previous, skip=skip)
     spread, driving_cost = problem.spread[:, None], flows.driving_cost
     trips = problem.travellers * problem.trip_cost(driving_cost)
     slope = -(flows.cars_per_space * (spread[:, None] + tolls(problem, flows))).sum(0)
     value = (trips + spread * problem.drivers(driving_cost)).sum() + (problem.spaces * slope).sum()
     return SupplyCost(jnp.where(converged, value, jnp.inf), slope, flows)
+
+
+def hessian_rows(
+    problem: Problem, flows: Flows, marginal: bool, by_destination: bool
+) -> Float[Array, "rows kinds places"]:
+    """Rows u for which Σ u·uᵀ is the Hessian in the spaces of the potential that `flows` minimise.
+
+    At a convex optimum that is the social cost. Its dual is linear in the spaces, so the Hessian is
+    GᵀA⁻¹G: G is each destination's cars in one space of each pool, and −A is the dual's Hessian in
+    the costs of driving. Unless `by_destination`, a class's costs of driving all move together,
+    which gives one row for each class and a lower bound on the Hessian.
+    """
+    spread, drivers = problem.spread[:, None], problem.drivers(flows.driving_cost)
+    diagonal = drivers / (spread * scaling_slope(problem, flows.driving_cost))
+    cars = flows.cars_per_space[:, None]
+    if by_destination:
+        walk = problem.distance_cost[:, None, None] * problem.distance
+        utility = (flows.driving_cost[:, :, None] - walk) / spread[:, None]
+        cars *= jax.nn.softmax(utility + jnp.log(drivers)[:, :, None], axis=1)[:, :, None]
+    else:
+        diagonal = diagonal.sum(1, keepdims=True)
+    cars /= jnp.sqrt(diagonal)[:, :, None, None]
+
+    # A class's cost in a pool rises by γ/`room` for each car that is drawn to one of its spaces.
+    _, filling = jax.jvp(
+        lambda excess: problem.curve.occupancy(excess, marginal),
+        (flows.excess,),
+        (jnp.ones_like(flows.excess),),
+    )
+    room = filling / mean_search_cost(problem, flows.cars_per_space)
+    room += short_sum(flows.cars_per_space / spread[:, None])
+    coupling = cars * jnp.sqrt(problem.spaces * reciprocal_or_zero(room)) / spread[:, None, None]
+    coupling = coupling.reshape(diagonal.size, -1)
+    factor = jnp.linalg.cholesky((1 + RIDGE) * jnp.eye(diagonal.size) - coupling @ coupling.T)
+    rows = jax.scipy.linalg.solve_triangular(factor, cars.reshape(coupling.shape), lower=True)
+    return jnp.nan_to_num(rows, posinf=0.0, neginf=0.0).reshape(-1, *room.shape)
 
 
 def equilibrium_cost(problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:

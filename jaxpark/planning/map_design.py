@@ -14,7 +14,7 @@ from jaxpark.city.choice import Flows
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByPool
 from jaxpark.city.solve import posed
-from jaxpark.city.supply import SupplyCost
+from jaxpark.city.supply import SupplyCost, hessian_rows
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning
 from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario
@@ -32,6 +32,10 @@ spaces yet would see no gain from the first. Spaces only lower costs, so bounds 
 CROWDED = 0.9999
 """If search time is infinite when full, a trial plan fuller than this is refused unsolved."""
 
+MOST_ROWS = 128
+"""With up to this many futures × classes × destinations, the steps are Newton's, and about a tenth
+as many. Their cost grows with the square of that number, and here the two methods break even."""
+
 State = tuple[Flows, ByPool]
 """The flows in each future, and the slope of the travellers' cost in the spaces."""
 
@@ -48,9 +52,6 @@ class SupplyProblem(Problem):
     first_space: ByPool
     capital: ByPool
     """What one space adds to the objective by its cost."""
-    sets: Bool[Array, "sets kinds"]
-    cars: Float[Array, " sets"]
-    """That must park within each set of kinds."""
     most_full: Scalar
     is_convex: Bool[Array, ""]
 
@@ -60,19 +61,20 @@ class SupplyProblem(Problem):
 
     @property
     def rank(self) -> int:
-        return len(self.cars)
+        futures, classes, destinations = self.futures.travellers.shape
+        every = futures * classes * destinations
+        return every if every <= MOST_ROWS else futures * classes
 
-    def curvature(self, spaces: ByPool) -> Float[Array, "sets kinds places"]:
-        """The stiff part of the Hessian: that of γ·n·S(n/m), were each set of kinds one pool."""
-        future = jax.tree.map(lambda leaf: leaf[0], self.futures)
+    def curvature(self, spaces: ByPool, flows: Flows) -> Float[Array, "rank kinds places"]:
+        """The Hessian of the travellers' cost, as rows."""
+        by_destination = self.rank == self.futures.travellers.size
 
-        def searching(total: Scalar, cars: Scalar) -> Scalar:
-            return future.search_cost.min() * cars * future.curve(cars / total)
+        def rows(future: city.Problem, flows: Flows, weight: Scalar) -> Array:
+            future = future.replace(spaces=spaces + self.first_space)
+            own = hessian_rows(future, flows, self.objective.marginal, by_destination)
+            return jnp.sqrt(weight) * own * self.spaces_per_unit
 
-        second = jax.vmap(jax.grad(jax.grad(searching)))(self.sets @ spaces.sum(1), self.cars)
-        return (jnp.sqrt(jnp.fmax(second, 0.0))[:, None] * self.sets)[
-            :, :, None
-        ] * self.spaces_per_unit
+        return jax.vmap(rows)(self.futures, flows, self.weights).reshape(-1, *spaces.shape)
 
     def initial_state(self, x: ByPool) -> State:
         cold = jax.vmap(lambda one: blank_flows(one, jnp.full_like(one.travellers, jnp.nan)))
@@ -97,7 +99,7 @@ class SupplyProblem(Problem):
         slope = (self.weights[:, None, None] * found.slope).sum(0)
         # The slope is known, so the value is written as its own tangent plane.
         value = self.weights @ found.value + (slope * (spaces - held) + self.capital * spaces).sum()
-        return value, Estimate((found.flows, slope), curvature=self.curvature(held))
+        return value, Estimate((found.flows, slope), curvature=self.curvature(held, found.flows))
 
 
 def design_map(
@@ -124,10 +126,8 @@ def design_map(
         "weights": weights,
         "standing": limits.standing,
         "spaces_per_unit": limits.spaces_per_unit,
-        "first_space": FIRST_SPACE * (limits.spaces_per_unit * limits.most > 0),
+        "first_space": FIRST_SPACE * (limits.spaces_per_unit * limits.affordable > 0),
         "capital": chosen.capital_charge(scenario) * limits.cost,
-        "sets": limits.sets,
-        "cars": limits.cars,
         "most_full": np.float64(1.0 if can_fill else max(CROWDED, (1 + 1 / room) / 2)),
         "is_convex": np.bool_(convex),
     }

@@ -1,6 +1,7 @@
 """What a design on a map may minimise."""
 
 import dataclasses
+from typing import ClassVar
 
 from jaxtyping import Array, Bool
 
@@ -14,6 +15,9 @@ from jaxpark.model.map_scenario import MapScenario
 @dataclasses.dataclass(frozen=True)
 class SocialCost:
     """The social cost under ideal prices."""
+
+    marginal: ClassVar[bool] = True
+    """Whether travellers weigh the marginal search time S + q·S′, not their own."""
 
     def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
         """The part of the objective that falls on travellers."""
@@ -41,6 +45,8 @@ class NetCost(SocialCost):
 
 class UnpricedCost(SocialCost):
     """The social cost under the scenario's own prices."""
+
+    marginal = False
 
     def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
         return equilibrium_cost(problem, previous, skip)

@@ -2,16 +2,20 @@
 
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxpark
+from jaxpark.city import supply
+from jaxpark.city.newton import blank_flows
+from jaxpark.city.problem import problem_of
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
 from tests.city import reference
-from tests.city.towns import CASES, approx, case
+from tests.city.towns import CASES, approx, case, town
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
@@ -40,6 +44,29 @@ def test_a_convex_design_reaches_the_known_value_with_a_true_bound(name):
     assert best.lower_bound <= known and best.value == approx(known, rel=1e-5)
     assert reference.Town(best.scenario).optimum()["social_cost"] == approx(best.value, rel=1e-8)
     assert_within_limits(best.plan)
+
+
+def test_the_hessian_rows_agree_with_differences_of_the_slope():
+    problem = problem_of(case("design-three-classes"))
+    cold = blank_flows(problem, np.full(problem.travellers.shape, np.nan))
+    cost = jax.jit(lambda m: supply.optimal_cost(problem.replace(spaces=m), cold, False))
+    step = 1e-3 * problem.spaces * np.random.default_rng(0).normal(size=problem.spaces.shape)
+    change = (cost(problem.spaces + step).slope - cost(problem.spaces - step).slope) / 2
+    flows = cost(problem.spaces).flows
+    exact, pooled = (supply.hessian_rows(problem, flows, True, each) for each in (True, False))
+    product = np.tensordot(np.tensordot(exact, step), exact, 1)
+    assert product == approx(np.asarray(change), rel=1e-3, abs=1e-4 * float(abs(change).max()))
+    assert 0 < (np.tensordot(pooled, step) ** 2).sum() < (step * change).sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_crowded_town_is_proven_in_few_steps(seed):
+    scenario = town(seed, layout=0)
+    area = sum(np.asarray(kind.spaces) for kind in scenario.kinds.values())
+    rent = np.random.default_rng(seed).uniform(50, 400, len(area))
+    limits = {"budget": 1.1 * rent @ area, "max_area": 2 * area + 20}
+    best = jaxpark.design(scenario.replace({"city.rent": rent, "design": limits}), max_steps=100)
+    assert best.gap < 1e-4 and best.plan.value == approx(best.value, rel=1e-6)
 
 
 def test_a_design_cut_short_says_so_and_its_bound_is_still_true():
@@ -147,8 +174,14 @@ def test_impossible_limits_are_explained(changes, error, message):
         designed(changes)
 
 
-def test_a_budget_just_above_the_least_is_enough():
-    best = designed({"design.budget": 219_000.0})
+def test_a_tiny_budget_is_named_as_the_cause():
+    with pytest.raises(NoSolutionError, match=r"design\.budget = 1 is too small.* costs 21[0-9],"):
+        designed({"design.budget": 1.0})
+
+
+@pytest.mark.parametrize("budget", [218_700.0, 219_000.0])
+def test_a_budget_just_above_the_least_is_enough(budget):
+    best = designed({"design.budget": budget})
     assert best.gap < 1e-4
     assert_within_limits(best.plan)
 
