@@ -1,23 +1,26 @@
-"""Check the planner on seeded problems: python -m benchmarks.seeded_designs [plain|kinds] [TEXT]
+"""Check the planner on seeded problems: python -m benchmarks.seeded_designs [WHICH] [TEXT]
 
-`plain` is 400 random problems, each of which must be proven within 0.01% by its bound. `kinds` is
-plans of every kind, none of which may cost over 0.02% more than jaxpark 0.1.0's. TEXT keeps the
-problems whose names contain it. The exit status is 1 if any falls short.
+WHICH is `plain`, 400 random corridors, or `maps`, 480 random towns, each of which must be proven
+within 0.01% by its bound; or `kinds`, plans of every kind, none of which may cost over 0.02% more
+than jaxpark 0.1.0's. TEXT keeps the problems whose names contain it. The exit status is 1 if any
+falls short.
 """
 
 import argparse
+import itertools
 import sys
 import warnings
 from collections.abc import Iterator
 
 import jaxpark
 from jaxpark.cli import runtime
-from jaxpark.errors import JaxparkWarning
+from jaxpark.errors import JaxparkWarning, NoSolutionError
 from jaxpark.numerics.problem import PROVEN
 from tests import cities
+from tests.city import towns
 from tests.planning import kinds, problems
 
-COUNT = 400
+COUNT, TOWNS = 400, 480
 
 
 def plain(text: str) -> Iterator[tuple[str, float]]:
@@ -32,6 +35,20 @@ def plain(text: str) -> Iterator[tuple[str, float]]:
             yield name, best.gap
 
 
+def maps(text: str) -> Iterator[tuple[str, float]]:
+    """Each convex design's gap, less those whose random budget cannot park everyone."""
+    layouts = len(towns.LAYOUTS)
+    for layout, seed in itertools.product(range(layouts), range(TOWNS // layouts)):
+        if text in (name := f"{towns.LAYOUTS[layout][0]}/{layout}/{seed}"):
+            try:
+                best = jaxpark.design(towns.town_to_design(seed, layout))
+            except NoSolutionError as error:
+                print(f"{name}: {error}")
+                continue
+            print(f"{name}: gap {best.gap:.4%}, {best.steps} steps", flush=True)
+            yield name, best.gap
+
+
 def released(text: str) -> Iterator[tuple[str, float]]:
     """By what part each plan costs more than the released one."""
     for name, before in kinds.RELEASED.items():
@@ -42,16 +59,21 @@ def released(text: str) -> Iterator[tuple[str, float]]:
             yield name, value / before - 1
 
 
+CHECKS = {
+    "plain": (plain, PROVEN),
+    "maps": (maps, PROVEN),
+    "kinds": (released, kinds.MOST_ABOVE_RELEASED),
+}
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("which", choices=["plain", "kinds"], nargs="?", default="plain")
+    parser.add_argument("which", choices=CHECKS, nargs="?", default="plain")
     parser.add_argument("text", nargs="?", default="")
     args = parser.parse_args()
     runtime.configure()
     warnings.simplefilter("ignore", JaxparkWarning)
-    check, limit = (
-        (plain, PROVEN) if args.which == "plain" else (released, kinds.MOST_ABOVE_RELEASED)
-    )
+    check, limit = CHECKS[args.which]
     errors = dict(check(args.text))
     short = [name for name, error in errors.items() if not error <= limit]
     print(f"{len(errors) - len(short)} of {len(errors)} are within {limit:.2%}.", *short)

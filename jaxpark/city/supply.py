@@ -8,11 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import regimes
-from jaxpark.city.capacity import fullness
 from jaxpark.city.choice import Flows
 from jaxpark.city.newton import scaling_slope
 from jaxpark.city.optimum import mean_search_cost, solve_optimum, tolls
-from jaxpark.city.problem import ByPool, Problem
+from jaxpark.city.problem import ByPool, ByTrip, Problem
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.roots import reciprocal_or_zero
@@ -35,7 +34,45 @@ class SupplyCost(NamedTuple):
     flows: Flows
 
 
-def optimal_cost(problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
+class Elastic(NamedTuple):
+    """A problem in which some cars may go unparked, and by how much that overstates the cost."""
+
+    problem: Problem
+    offset: Scalar
+    relaxed: Bool[Array, " classes"]
+
+    def violation(self, flows: Flows) -> Scalar:
+        """The greatest part of a class that is left unparked, or parked in excess."""
+        unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1)
+        return (self.relaxed * regimes.class_means(self.problem, unparked)).max()
+
+
+def with_elastic_demand(problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:
+    """The augmented Lagrangian of "everyone parks", whose multipliers are the costs of driving.
+
+    The cost has a kink where a few spaces fewer would push cars past a plateau of the curve, or on
+    to a distant place. So a class that must park gets twice its travellers, and an alternative that
+    costs the multiplier, which half of them then take. This is a nonquadratic method of multipliers
+    (Bertsekas, 1982, chapter 5). Less the offset, its optimum is smooth, and is a lower bound.
+    """
+    relaxed = (slack > 0) & ~problem.has_alternative & problem.has_spaces
+    multipliers = jnp.where(relaxed[:, None], multipliers, 0.0)
+    scale = problem.spread + regimes.class_means(problem, abs(multipliers))
+    spread = scale / jnp.where(relaxed, slack, 1.0)
+    added = relaxed[:, None] * problem.travellers
+    elastic = problem.replace(
+        travellers=problem.travellers + added,
+        has_alternative=problem.has_alternative | relaxed,
+        alternative_cost=jnp.where(relaxed[:, None], multipliers, problem.alternative_cost),
+        alternative_spread=jnp.where(relaxed, spread, problem.alternative_spread),
+    )
+    offset = (added * (multipliers - 2 * np.log(2) * spread[:, None])).sum()
+    return Elastic(elastic, offset, relaxed)
+
+
+def optimal_cost(
+    problem: Problem, previous: Flows, full: Scalar, skip: Bool[Array, ""]
+) -> SupplyCost:
     """The social cost under ideal prices, from the Lagrangian dual, which is linear in the spaces:
 
         Σ_ik (N·W + μ·D) − Σ_p m_p·Σ_k y_kp·(μ_k + τ_p).
@@ -43,7 +80,7 @@ def optimal_cost(problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> Su
     So the slope needs no linear solve. If `is_convex`, this is a lower bound for any spaces m,
     however inexact the costs of driving are.
     """
-    tolerance = jnp.maximum(DUAL_TOLERANCE * (1 - fullness(problem)) ** 2, LEAST_DUAL_TOLERANCE)
+    tolerance = jnp.maximum(DUAL_TOLERANCE * (1 - full) ** 2, LEAST_DUAL_TOLERANCE)
     flows, converged, _ = solve_optimum(problem, tolerance, previous=previous, skip=skip)
     spread, driving_cost = problem.spread[:, None], flows.driving_cost
     trips = problem.travellers * problem.trip_cost(driving_cost)

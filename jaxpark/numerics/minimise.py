@@ -22,6 +22,14 @@ Restart = Callable[[Solution], Start]
 FIRST_BURST, BURST_SECONDS = 8, 0.2
 """Compiled code cannot be interrupted, so the host runs it for a few steps at a time."""
 
+EXACT_STEPS = 200
+"""A run on the objective itself that takes longer is likely to be stuck at a kink, where a later
+start does better. The runs `by_multipliers` come last, and have no such limit."""
+
+SLACKS = (3e-2, 1e-3)
+"""The first slack of each run `by_multipliers`. A large one smooths over more kinks, and a small
+one keeps nearer to the point that it starts from."""
+
 _no_solution = program(descent.no_solution)
 _begin = program(descent.begin)
 _advance = program(descent.advance, Work.ITERATIVE)
@@ -43,22 +51,34 @@ class Options:
             object.__setattr__(self, "optimiser", _usable(self.optimiser))
 
 
+def by_multipliers() -> list[Restart]:
+    """Go on from the best point with an augmented Lagrangian, which has no kinks to stall at."""
+    return [lambda found, slack=slack: Start(found.best.x, slack) for slack in SLACKS]  # type: ignore[misc]
+
+
 def minimise(
-    problem: Problem, first: Start, later: Sequence[Start | Restart], options: Options
+    problem: Problem,
+    starts: Sequence[Start | Restart],
+    options: Options,
+    solution: Solution | None = None,
 ) -> Solution:
     """Run from each start in turn, until a lower bound proves the best iterate.
+
+    The first must be a `Start`, unless there is an earlier `solution` to improve on.
 
     With concrete values it reports progress, and Ctrl-C returns the best iterate so far, if there
     is one. Under `jit` or `vmap` it is one loop with no host calls. It has no derivative: stop the
     gradient of its arguments, and see `envelope`.
     """
-    starts = [one if callable(one) else lambda _, one=one: one for one in (first, *later)]
-    solution = _no_solution(problem, first.x)
+    if solution is None:
+        assert isinstance(starts[0], Start)
+        solution = _no_solution(problem, starts[0].x)
+    restarts = [one if callable(one) else lambda _, one=one: one for one in starts]
     if is_traced((problem, solution)):
-        return _traced(problem, starts, options, solution)
+        return _traced(problem, restarts, options, solution)
     on_device, solution = solution, _on_host(solution)
     try:
-        for start in starts:
+        for start in restarts:
             if solution.proven:
                 break
             point = _arrays(start(on_device))

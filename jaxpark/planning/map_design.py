@@ -1,6 +1,8 @@
 """`design` for a map: the spaces of each kind at each place."""
 
+import dataclasses
 import warnings
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,13 +16,13 @@ from jaxpark.city.choice import Flows
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByPool
 from jaxpark.city.solve import posed
-from jaxpark.city.supply import SupplyCost, hessian_rows
+from jaxpark.city.supply import SupplyCost, hessian_rows, with_elastic_demand
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning
 from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar, is_traced
-from jaxpark.numerics.minimise import Options, minimise
-from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Start
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, by_multipliers, minimise
+from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Solution, Start
 from jaxpark.planning.map_limits import LEAST_ROOM, limits_of
 from jaxpark.planning.map_objectives import OBJECTIVES, SocialCost
 from jaxpark.planning.map_plans import BestMapPlan, futures_of
@@ -36,8 +38,18 @@ MOST_ROWS = 128
 """With up to this many futures × classes × destinations, the steps are Newton's, and about a tenth
 as many. Their cost grows with the square of that number, and here the two methods break even."""
 
+MOST_WORK = 1e9
+"""At a kink, other steps may never converge. So there they are Newton's up to this much of that
+number squared × pools, at which one takes about a second."""
+
 State = tuple[Flows, ByPool]
 """The flows in each future, and the slope of the travellers' cost in the spaces."""
+
+
+class _Future(NamedTuple):
+    cost: SupplyCost
+    hessian_rows: Float[Array, "rows kinds places"]
+    violation: Scalar
 
 
 class SupplyProblem(Problem):
@@ -54,6 +66,8 @@ class SupplyProblem(Problem):
     """What one space adds to the objective by its cost."""
     most_full: Scalar
     is_convex: Bool[Array, ""]
+    newton_steps: bool = eqx.field(static=True)
+    """Whether the Hessian has a row for each destination, and not only for each class."""
 
     @property
     def convex(self) -> Bool[Array, ""]:
@@ -62,19 +76,21 @@ class SupplyProblem(Problem):
     @property
     def rank(self) -> int:
         futures, classes, destinations = self.futures.travellers.shape
-        every = futures * classes * destinations
-        return every if every <= MOST_ROWS else futures * classes
+        return futures * classes * (destinations if self.newton_steps else 1)
 
-    def curvature(self, spaces: ByPool, flows: Flows) -> Float[Array, "rank kinds places"]:
-        """The Hessian of the travellers' cost, as rows."""
-        by_destination = self.rank == self.futures.travellers.size
+    def minimise(self, x: ByPool, options: Options) -> Solution:
+        """Run from `x`. If that is stuck at a kink, go on by the method of multipliers."""
+        found = minimise(self, [Start(x, max_steps=EXACT_STEPS)], options)
+        cut_short = found.interrupted or found.steps >= options.max_steps
+        if cut_short or self.converged(found) or found.best.value == np.inf:
+            return found
+        work = self.futures.travellers.size**2 * x.size
+        thorough = dataclasses.replace(self, newton_steps=self.newton_steps or work <= MOST_WORK)
+        return minimise(thorough, by_multipliers(), options, found)
 
-        def rows(future: city.Problem, flows: Flows, weight: Scalar) -> Array:
-            future = future.replace(spaces=spaces + self.first_space)
-            own = hessian_rows(future, flows, self.objective.marginal, by_destination)
-            return jnp.sqrt(weight) * own * self.spaces_per_unit
-
-        return jax.vmap(rows)(self.futures, flows, self.weights).reshape(-1, *spaces.shape)
+    def converged(self, found: Solution) -> bool:
+        """Whether a convex plan is proven, or another is a local optimum."""
+        return bool((found.proven if self.convex else found.stationary) and not found.interrupted)
 
     def initial_state(self, x: ByPool) -> State:
         cold = jax.vmap(lambda one: blank_flows(one, jnp.full_like(one.travellers, jnp.nan)))
@@ -84,22 +100,30 @@ class SupplyProblem(Problem):
         spaces = self.standing + self.spaces_per_unit * x
         held = jax.lax.stop_gradient(spaces)
 
-        def travel_cost(future: tuple[city.Problem, Flows]) -> SupplyCost:
-            problem = future[0].replace(spaces=held + self.first_space)
-            return self.objective.travel_cost(
-                problem, future[1], fullness(problem) > self.most_full
+        def in_future(future: city.Problem, previous: Flows, last: Flows) -> _Future:
+            future = future.replace(spaces=held + self.first_space)
+            full = fullness(future)
+            relaxed = with_elastic_demand(future, last.driving_cost, lagrangian.slack)
+            cost = self.objective.travel_cost(
+                relaxed.problem, previous, full, full > self.most_full
             )
+            rows = hessian_rows(
+                relaxed.problem, cost.flows, self.objective.marginal, self.newton_steps
+            )
+            cost = cost._replace(value=cost.value - relaxed.offset)
+            return _Future(cost, rows, relaxed.violation(cost.flows))
 
-        futures = (self.futures, state[0])
+        futures = (self.futures, state[0], lagrangian.multipliers[0])
         if len(self.weights) == 1:  # A loop would copy the distances.
-            only = travel_cost(jax.tree.map(lambda leaf: leaf[0], futures))
-            found = jax.tree.map(lambda leaf: leaf[None], only)
+            only = in_future(*jax.tree.map(lambda leaf: leaf[0], futures))
+            costs, rows, violations = jax.tree.map(lambda leaf: leaf[None], only)
         else:
-            found = jax.lax.map(travel_cost, futures)
-        slope = (self.weights[:, None, None] * found.slope).sum(0)
+            costs, rows, violations = jax.lax.map(lambda one: in_future(*one), futures)
+        slope = (self.weights[:, None, None] * costs.slope).sum(0)
         # The slope is known, so the value is written as its own tangent plane.
-        value = self.weights @ found.value + (slope * (spaces - held) + self.capital * spaces).sum()
-        return value, Estimate((found.flows, slope), curvature=self.curvature(held, found.flows))
+        value = self.weights @ costs.value + (slope * (spaces - held) + self.capital * spaces).sum()
+        rows *= jnp.sqrt(self.weights)[:, None, None, None] * self.spaces_per_unit
+        return value, Estimate((costs.flows, slope), violations.max(), rows.reshape(-1, *x.shape))
 
 
 def design_map(
@@ -120,9 +144,10 @@ def design_map(
     # If search time is infinite in a full pool, the objective itself keeps room for everyone.
     can_fill = bool(np.isfinite(scenario.search(jnp.ones(()))))
     convex = all(map(chosen.is_convex, futures))
+    stacked = _stacked([posed(future)[0] for future in futures])
     arrays = {
         "constraints": limits.constraints(LEAST_ROOM if can_fill else None),
-        "futures": _stacked([posed(future)[0] for future in futures]),
+        "futures": stacked,
         "weights": weights,
         "standing": limits.standing,
         "spaces_per_unit": limits.spaces_per_unit,
@@ -131,8 +156,9 @@ def design_map(
         "most_full": np.float64(1.0 if can_fill else max(CROWDED, (1 + 1 / room) / 2)),
         "is_convex": np.bool_(convex),
     }
-    problem = SupplyProblem(objective=chosen, **jax.device_put(arrays))
-    found = minimise(problem, Start(jax.device_put(x)), [], options)
+    few_rows = stacked.travellers.size <= MOST_ROWS
+    problem = SupplyProblem(objective=chosen, newton_steps=few_rows, **jax.device_put(arrays))
+    found = problem.minimise(jax.device_put(x), options)
     if not np.isfinite(value := float(found.best.value)):
         raise ComputationError(
             "The first plan could not be solved, so there is no design. Check that costs and "
@@ -146,7 +172,7 @@ def design_map(
         value=value,
         lower_bound=min(lower_bound, value) if convex and bound else None,
         local=not convex,
-        converged=bool((found.proven if convex else found.stationary) and not found.interrupted),
+        converged=problem.converged(found),
         interrupted=bool(found.interrupted),
         steps=int(found.steps),
         budget_value=float(prices[0]) / limits.budget if has_budget else 0.0,

@@ -10,6 +10,7 @@ from jaxpark.city.problem import Problem
 from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.supply import SupplyCost, equilibrium_cost, is_convex, optimal_cost
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.numerics.arrays import Scalar
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,9 +20,11 @@ class SocialCost:
     marginal: ClassVar[bool] = True
     """Whether travellers weigh the marginal search time S + q·S′, not their own."""
 
-    def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
-        """The part of the objective that falls on travellers."""
-        return optimal_cost(problem, previous, skip)
+    def travel_cost(
+        self, problem: Problem, previous: Flows, full: Scalar, skip: Bool[Array, ""]
+    ) -> SupplyCost:
+        """The part of the objective that falls on travellers. `full` is the map's `fullness`."""
+        return optimal_cost(problem, previous, full, skip)
 
     def regime(self, result: MapResult) -> MapEquilibrium:
         """The part of a result whose social cost that is."""
@@ -48,7 +51,9 @@ class UnpricedCost(SocialCost):
 
     marginal = False
 
-    def travel_cost(self, problem: Problem, previous: Flows, skip: Bool[Array, ""]) -> SupplyCost:
+    def travel_cost(
+        self, problem: Problem, previous: Flows, full: Scalar, skip: Bool[Array, ""]
+    ) -> SupplyCost:
         return equilibrium_cost(problem, previous, skip)
 
     def regime(self, result: MapResult) -> MapEquilibrium:

@@ -195,7 +195,7 @@ def _search(
     runs = [Start(x, FIRST_SLACK * table.no_losers, bound) for x in points]
     if table.no_losers:  # Today's prices may be the only ones at which nobody loses.
         runs.append(Start(points[-1]))
-    found = minimise(jax.device_put(chosen), runs[0], runs[1:], options)
+    found = minimise(jax.device_put(chosen), runs, options)
     if found.best.value < np.inf:
         return found, (low + unit * np.asarray(found.best.x)).clip(low, high)
     if table.no_losers:

@@ -19,12 +19,11 @@ from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import TINY, Scalar
-from jaxpark.numerics.minimise import Restart
+from jaxpark.numerics.minimise import Restart, by_multipliers
 from jaxpark.numerics.problem import MARGIN, Lagrangian
 from jaxpark.planning.land import Uses
 from jaxpark.planning.problem import Cost, DesignProblem, Objective, PerClass
 from jaxpark.planning.restarts import (
-    by_multipliers,
     from_best_levels,
     from_neighbours,
     from_relaxation,

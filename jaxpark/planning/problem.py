@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.batching import Grouped
-from jaxpark.numerics.minimise import Options, Restart, minimise
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
 from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Solution, Start
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.cases import PerCase, Weights
@@ -20,11 +20,6 @@ from jaxpark.planning.requirements import Requirements
 from jaxpark.planning.site import Areas
 
 PerClass = Float[Array, "*cases 2"]
-
-
-EXACT_STEPS = 200
-"""A run on the cost itself that takes longer is stuck at a kink, where a later start does better.
-The runs by the method of multipliers come last, and have no such limit."""
 
 LEAST_SHARE = 0.1
 """A future outside the CVaR's tail must still park everyone, so its curvature keeps this weight."""
@@ -131,7 +126,7 @@ class DesignProblem(Problem):
     def minimise(self, plain: Uses, options: Options) -> Solution:
         """Run from the `plain` plan, then from the objective's restarts."""
         first = Start(plain, max_steps=EXACT_STEPS)
-        return minimise(self, first, self.objective.restarts(self, plain), options)
+        return minimise(self, [first, *self.objective.restarts(self, plain)], options)
 
     def initial_state(self, x: Uses) -> State:
         unknown, idle = jnp.full((self.cases, 2), jnp.inf), self.land.areas(x) < 0

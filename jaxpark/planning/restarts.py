@@ -12,16 +12,12 @@ from jaxpark.corridor.bounds import Bound, parked, total_cost_bound
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar, is_traced
 from jaxpark.numerics.compilation import Work, program
-from jaxpark.numerics.minimise import Options, Restart
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.land import Uses
-from jaxpark.planning.problem import EXACT_STEPS, DesignProblem, Objective, PerClass
+from jaxpark.planning.problem import DesignProblem, Objective, PerClass
 from jaxpark.planning.requirements import TRIES
-
-SLACKS = (3e-2, 1e-3)
-"""The first slack of each run by the method of multipliers. A large one smooths over more kinks,
-and a small one keeps nearer to the plan that it starts from."""
 
 SHIFTS = np.array([1, -1, 1, -1])
 """The cells by which to move the AV share. Each is tried twice, so that a gain can be repeated."""
@@ -41,11 +37,6 @@ TRADE_OFFS = np.array([1.0, -1.0, 0.5, -0.5, 0.25, -0.25, 0.1, -0.1])
 RAISES = np.linspace(-1 / 3, 1.0, TRIES)
 """The logarithm of a factor that multiplies the HVs' levels and divides the AVs'. Both are then
 raised by these multiples of its size in turn. At the last, the best plan so far is feasible."""
-
-
-def by_multipliers() -> list[Restart]:
-    """Go on from the best plan with an augmented Lagrangian, which has no kinks to stall at."""
-    return [lambda found, slack=slack: Start(found.best.x, slack) for slack in SLACKS]  # type: ignore[misc]
 
 
 def from_neighbours(problem: DesignProblem) -> list[Restart]:

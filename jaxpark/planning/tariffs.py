@@ -157,7 +157,7 @@ def design_tariff(  # type: ignore[misc]
         problem = TariffProblem(box, bare, nothing.edges, table.min_price, table.max_price, is_av)
         span = float(getattr(unpriced.optimum, name).span)
         starts = _starts(edges, span, lambda x, name=name: getattr(ideal, name)(x) / (high - low))  # type: ignore[misc]
-        found = minimise(problem, starts[0], starts[1:], options)
+        found = minimise(problem, starts, options)
         if not np.isfinite(found.best.value):
             raise ComputationError(
                 "The social cost or its gradient is not finite under any tariff that was tried. "

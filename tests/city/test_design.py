@@ -14,8 +14,9 @@ from jaxpark.city.problem import problem_of
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
+from jaxpark.planning import map_design
 from tests.city import reference
-from tests.city.towns import CASES, approx, case, town
+from tests.city.towns import CASES, approx, case, town_to_design
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
@@ -49,7 +50,7 @@ def test_a_convex_design_reaches_the_known_value_with_a_true_bound(name):
 def test_the_hessian_rows_agree_with_differences_of_the_slope():
     problem = problem_of(case("design-three-classes"))
     cold = blank_flows(problem, np.full(problem.travellers.shape, np.nan))
-    cost = jax.jit(lambda m: supply.optimal_cost(problem.replace(spaces=m), cold, False))
+    cost = jax.jit(lambda m: supply.optimal_cost(problem.replace(spaces=m), cold, 0.9, False))
     step = 1e-3 * problem.spaces * np.random.default_rng(0).normal(size=problem.spaces.shape)
     change = (cost(problem.spaces + step).slope - cost(problem.spaces - step).slope) / 2
     flows = cost(problem.spaces).flows
@@ -61,12 +62,35 @@ def test_the_hessian_rows_agree_with_differences_of_the_slope():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_crowded_town_is_proven_in_few_steps(seed):
-    scenario = town(seed, layout=0)
-    area = sum(np.asarray(kind.spaces) for kind in scenario.kinds.values())
-    rent = np.random.default_rng(seed).uniform(50, 400, len(area))
-    limits = {"budget": 1.1 * rent @ area, "max_area": 2 * area + 20}
-    best = jaxpark.design(scenario.replace({"city.rent": rent, "design": limits}), max_steps=100)
+    best = jaxpark.design(town_to_design(seed, layout=0), max_steps=60)
     assert best.gap < 1e-4 and best.plan.value == approx(best.value, rel=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "most_rows"), [(16, 128), (26, 128), (37, 128), (26, 0)])
+def test_a_best_plan_on_a_plateau_of_the_curve_is_proven(seed, most_rows, monkeypatch):
+    monkeypatch.setattr(map_design, "MOST_ROWS", most_rows)
+    best = jaxpark.design(town_to_design(seed, layout=3))
+    assert best.converged and 0 < best.gap < 1e-4
+    assert best.plan.value == approx(best.value, rel=1e-6)
+    assert_within_limits(best.plan)
+
+
+def test_elastic_demand_never_costs_more_and_costs_the_same_at_the_true_multipliers():
+    problem = problem_of(case("design-three-classes"))
+    cold = blank_flows(problem, np.full(problem.travellers.shape, np.nan))
+
+    @jax.jit
+    def relaxed(multipliers, slack):
+        elastic = supply.with_elastic_demand(problem, multipliers, slack)
+        cost = supply.optimal_cost(elastic.problem, cold, 0.9, False)
+        return cost.value - elastic.offset, elastic.violation(cost.flows), cost.flows.driving_cost
+
+    exact, _, multipliers = relaxed(cold.driving_cost, 0.0)
+    value, violation, _ = relaxed(multipliers, 0.1)
+    assert value == approx(exact, rel=1e-9) and violation < 1e-7
+    for factor in (0.5, 2.0):
+        value, violation, _ = relaxed(factor * multipliers, 0.1)
+        assert value < 0.999 * exact and violation > 1e-3
 
 
 def test_a_design_cut_short_says_so_and_its_bound_is_still_true():

@@ -106,6 +106,20 @@ def town(seed, layout=None):
     )
 
 
+def town_to_design(seed, layout):
+    """A `town` with one search cost, so that it is convex, and with random rents and limits."""
+    scenario, random = town(seed, layout), np.random.default_rng(seed)
+    area = sum(np.asarray(kind.spaces) for kind in scenario.kinds.values())
+    rent, search_cost = random.uniform(50, 400, PLACES), scenario.classes["hv"].search_cost
+    limits = {
+        "budget": random.uniform(0.5, 1.3) * rent @ area,
+        "max_area": 2 * area + 20,
+        "min_area": 0.2 * area * random.integers(2),
+    }
+    costs = {f"classes.{name}.search_cost": search_cost for name in scenario.classes}
+    return scenario.replace({"city.rent": rent, "design": limits} | costs)
+
+
 def _tightest(classes, kinds):
     """The greatest ratio, over groups of classes that must drive, of their cars to their spaces."""
     groups = [["hv"], ["av"], ["hv", "av"]]

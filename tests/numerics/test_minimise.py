@@ -38,7 +38,7 @@ def water_filling(power=1.0, cap=10.0, noise=NOISE):
 
 
 def filled(problem, **options):
-    return minimise(problem, Start(np.zeros(4)), [], Options(**options))
+    return minimise(problem, [Start(np.zeros(4))], Options(**options))
 
 
 class Rosenbrock(Problem):
@@ -87,7 +87,7 @@ def test_a_run_cut_short_still_has_a_true_bound():
 @pytest.mark.parametrize(("upper", "answer"), [(2.0, [1, 1]), (0.5, [0.5, 0.25])])
 def test_rosenbrocks_valley_is_followed_to_its_end_or_to_the_limit(upper, answer):
     problem = Rosenbrock(box([-2.0, -2.0], [upper, 2.0]))
-    found = minimise(problem, Start(np.array([-1.2, 1.0])), [], Options())
+    found = minimise(problem, [Start(np.array([-1.2, 1.0]))], Options())
     assert found.best.x == pytest.approx(answer, abs=2e-3)
     assert found.stationary and not found.proven
 
@@ -95,7 +95,7 @@ def test_rosenbrocks_valley_is_followed_to_its_end_or_to_the_limit(upper, answer
 def test_a_run_never_ends_in_a_well_above_its_best_point():
     problem = Rastrigin(box([-5.12, -5.12], [5.12, 5.12]))
     starts = np.random.default_rng(0).uniform(-5, 5, (40, 2))
-    assert all(minimise(problem, Start(x), [], Options()).stationary for x in starts)
+    assert all(minimise(problem, [Start(x)], Options()).stationary for x in starts)
 
 
 def test_starts_are_tried_until_a_bound_proves_one():
@@ -105,15 +105,15 @@ def test_starts_are_tried_until_a_bound_proves_one():
     def mirrored(found):
         return Start(-found.best.x, lower_bound=least)
 
-    assert minimise(problem, start, [], Options()).best.x[0] > 0
+    assert minimise(problem, [start], Options()).best.x[0] > 0
     for run in (minimise, eqx.filter_jit(minimise)):
-        found = run(problem, start, [mirrored, start], Options())
+        found = run(problem, [start, mirrored, start], Options())
         assert found.best.value == pytest.approx(least, rel=1e-5)
         assert found.proven and found.starts == 2
 
 
 def test_an_inequality_is_met_exactly_by_the_method_of_multipliers():
-    found = minimise(Disc(box([-2.0, -2.0], [2.0, 2.0])), Start(np.ones(2), 0.1), [], Options())
+    found = minimise(Disc(box([-2.0, -2.0], [2.0, 2.0])), [Start(np.ones(2), 0.1)], Options())
     assert found.best.x @ found.best.x <= 1
     assert found.lower_bound - 1e-7 <= -np.sqrt(2) <= found.best.value
     assert found.proven
@@ -173,7 +173,7 @@ def test_ctrl_c_returns_the_best_iterate_so_far():
         raise KeyboardInterrupt
 
     problem = Rosenbrock(box([-2.0, -2.0], [2.0, 2.0]))
-    found = minimise(problem, Start(np.array([-1.2, 1.0])), [], Options(progress=interrupt))
+    found = minimise(problem, [Start(np.array([-1.2, 1.0]))], Options(progress=interrupt))
     assert found.interrupted
     assert 1.01 < found.best.value < 25.2
 
