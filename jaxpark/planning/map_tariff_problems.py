@@ -1,8 +1,11 @@
 """What a tariff on a map may aim for, as problems for the optimiser."""
 
 import abc
+import functools
+from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import problem as city
@@ -13,7 +16,15 @@ from jaxpark.city.problem import ByClass
 from jaxpark.city.regimes import Regime
 from jaxpark.city.solve import TOLERANCE
 from jaxpark.numerics.arrays import Scalar
-from jaxpark.numerics.problem import MARGIN, Estimate, Lagrangian, Problem, inequality_penalty
+from jaxpark.numerics.compilation import Work, program
+from jaxpark.numerics.problem import (
+    MARGIN,
+    Estimate,
+    Iterate,
+    Lagrangian,
+    Problem,
+    inequality_penalty,
+)
 from jaxpark.planning.map_zones import ByZone, Zones
 
 BAND_MARGIN = 0.02
@@ -22,6 +33,10 @@ BAND_MARGIN = 0.02
 BAND_OFFSET = 1e-4
 """Added to a sum of squares whose least value is 0, because the optimiser's tolerances are
 relative. It stops when that sum is about 1e-9."""
+
+FIRST_CHANGE, LONGER, SHORTER = 0.1, 1.2, 0.5
+"""A zone's first change of x in `adjusted`, which moves its demand by about a tenth, and the
+customary factors on it while its direction holds and when that turns."""
 
 State = tuple[Flows, ByClass]
 """The flows, and the multiplier of each class's condition."""
@@ -50,14 +65,18 @@ class TariffProblem(Problem):
         """Each zone's price."""
         return self.lowest + self.unit * x
 
+    def equilibrium(self, x: ByZone, previous: Flows) -> Regime:
+        """Under those prices."""
+        price = self.zones.spread(self.prices(x), self.today.price)
+        return regimes.equilibrium(self.today.replace(price=price), TOLERANCE, previous)
+
     def initial_state(self, x: ByZone) -> State:
         cold = blank_flows(self.today, jnp.full_like(self.today.travellers, jnp.nan))
         return cold, jnp.zeros_like(self.most_cost)
 
     def __call__(self, x: ByZone, state: State, lagrangian: Lagrangian) -> tuple[Scalar, Estimate]:
-        prices = self.prices(x)
-        priced = self.today.replace(price=self.zones.spread(prices, self.today.price))
-        regime = regimes.equilibrium(priced, TOLERANCE, state[0])
+        regime = self.equilibrium(x, state[0])
+        priced, prices = regime.problem, self.prices(x)
         cost = regimes.class_means(priced, regime.trip_cost) - self.refund_share * regime.revenue
         # Today's own prices must pass, although they leave no margin.
         loss = (cost - self.most_cost) / (abs(self.most_cost) + priced.spread) - MARGIN / 2
@@ -87,12 +106,51 @@ class OccupancyBand(TariffProblem):
 
     band: Float[Array, "2"]
 
-    def aim(self, regime: Regime, prices: ByZone) -> Scalar:
+    def outside(self, regime: Regime) -> tuple[ByZone, ByZone]:
+        """How far each zone's occupancy is above the band, and below it."""
         occupancy = self.zones.total(regime.cars.sum(0)) / self.zones.spaces
         inset = BAND_MARGIN * (self.band[1] - self.band[0])
-        over, under = occupancy - self.band[1] + inset, self.band[0] + inset - occupancy
+        return occupancy - self.band[1] + inset, self.band[0] + inset - occupancy
+
+    def aim(self, regime: Regime, prices: ByZone) -> Scalar:
+        over, under = self.outside(regime)
         distance = jnp.maximum(jnp.maximum(over, under), 0.0)
         headroom = jnp.where(over > 0, self.highest - prices, prices - self.lowest) / self.unit
         # The Fischer–Burmeister function, which is 0 if and only if either of the two is.
         residual = distance + headroom - jnp.sqrt(distance**2 + headroom**2 + 1e-20)
         return BAND_OFFSET + (residual**2).sum()
+
+    def adjusted(self, start: Iterate, max_steps: int) -> ByZone:
+        """Raise the price of each zone that is too full, and lower that of each that is too empty.
+
+        That needs no gradient, which a zone that is quite full or quite empty does not have. The
+        changes are those of Rprop (Riedmiller and Braun, 1993). Optax's applies them a step late.
+        """
+        x, flows = start.x, start.state[0]
+        state = _Adjustment(x, flows, np.full(x.shape, FIRST_CHANGE), np.zeros(x.shape))  # type: ignore[arg-type]
+        for _ in range(max_steps):
+            following, moved = _adjust(self, state)
+            if not moved:
+                break
+            state = following
+        return state.x
+
+
+class _Adjustment(NamedTuple):
+    x: ByZone
+    flows: Flows
+    change: ByZone
+    direction: ByZone
+
+
+@functools.partial(program, work=Work.ITERATIVE)
+def _adjust(problem: OccupancyBand, old: _Adjustment) -> tuple[_Adjustment, Bool[Array, ""]]:
+    regime = problem.equilibrium(old.x, old.flows)
+    over, under = problem.outside(regime)
+    direction = jnp.where(over > 0, 1.0, jnp.where(under > 0, -1.0, 0.0))
+    trend = direction * old.direction
+    change = old.change * jnp.where(trend > 0, LONGER, jnp.where(trend < 0, SHORTER, 1.0))
+    x = problem.constraints.domain.project(old.x + change * direction)
+    # After a turn, or at a limit, the next change is no longer than this one.
+    direction = jnp.where((trend < 0) | (x == old.x), 0.0, direction)
+    return _Adjustment(x, regime.flows, change, direction), regime.converged & (x != old.x).any()

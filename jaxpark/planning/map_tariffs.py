@@ -18,7 +18,7 @@ from jaxpark.errors import ComputationError, InputError, JaxparkWarning, NoSolut
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import as_array
 from jaxpark.numerics.constraints import Constraints
-from jaxpark.numerics.minimise import Options, minimise
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.numerics.projections import Box
 from jaxpark.planning.map_design import on_host
@@ -29,6 +29,9 @@ ByZone = Float[np.ndarray, " zones"]
 
 FIRST_SLACK = 0.1
 """Of the augmented Lagrangian that keeps every class from losing."""
+
+MOST_ADJUSTMENTS = 300
+"""Of the prices, to bring every zone into a band. Each takes one solve of the equilibrium."""
 
 AT_LIMIT = 1e-3
 """A price within this share of its range from an end of it is at that end."""
@@ -192,10 +195,16 @@ def _search(
             BAND_OFFSET,
         )
     points = [as_array((prices.clip(low, high) - low) / unit) for prices in starts]
-    runs = [Start(x, FIRST_SLACK * table.no_losers, bound) for x in points]
+    slack = FIRST_SLACK * table.no_losers
+    runs: list[Start | Restart] = [Start(x, slack, bound) for x in points]
+    if table.occupancy is not None:
+        runs[0] = Start(points[0], slack, bound, np.inf if table.no_losers else EXACT_STEPS)
+        steps = min(options.max_steps, MOST_ADJUSTMENTS)
+        runs.append(lambda found: Start(chosen.adjusted(found.best, steps), slack))
     if table.no_losers:  # Today's prices may be the only ones at which nobody loses.
         runs.append(Start(points[-1]))
-    found = minimise(jax.device_put(chosen), runs, options)
+    chosen = jax.device_put(chosen)
+    found = minimise(chosen, runs, options)
     if found.best.value < np.inf:
         return found, (low + unit * np.asarray(found.best.x)).clip(low, high)
     if table.no_losers:

@@ -9,7 +9,7 @@ import pytest
 import jaxpark
 from jaxpark.cli.main import main
 from jaxpark.errors import InputError, NoSolutionError
-from tests.city.towns import CASES, approx, case
+from tests.city.towns import CASES, approx, case, town
 
 
 def priced(changes={}, **table):  # noqa: B006
@@ -55,6 +55,15 @@ def test_each_place_is_in_the_band_or_has_its_price_at_the_limit(most):
     occupancy, price = best.zones["occupancy"], best.zones["price"]
     assert best.converged and 0.3 < best.in_band < 1
     assert (price[occupancy < 0.6] < 1e-3).all() and (price[occupancy > 0.8] > most - 1e-3).all()
+
+
+@pytest.mark.parametrize("seed", [1, 3, 8])
+def test_a_band_is_reached_from_places_that_are_quite_full_or_quite_empty(seed):
+    table = {"max_price": 8.0, "occupancy": [0.6, 0.8]}
+    best = jaxpark.design_tariff(town(seed, layout=2).replace({"design.tariff": table}))
+    occupancy, price = best.zones["occupancy"], best.zones["price"]
+    assert best.converged
+    assert (price[occupancy < 0.6] < 1e-2).all() and (price[occupancy > 0.8] > 8 - 1e-2).all()
 
 
 def test_the_gains_add_up_and_the_credits_clear():
