@@ -19,7 +19,7 @@ from jaxpark.corridor.segment import Segment, time_at, vector_field
 from jaxpark.corridor.sensitivities import Sensitivity, sensitivities
 from jaxpark.corridor.singular_layer import PerNode, keeping_excess
 from jaxpark.model.profiles import Distances
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, sums_before
 from jaxpark.numerics.radau import between_nodes, quadrature, stage_times, stage_values
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.numerics.transforms import add_scaled, tangent
@@ -66,7 +66,7 @@ def _delayed(problem: Problem, nodes: Nodes, fixed: Sensitivity, delays: PerNode
     return Nodes(
         times=delays,
         slacks=fixed.slacks + slack_rates * delays,
-        parked=jnp.cumsum(fixed.parked) - fixed.parked + parking * delays,
+        parked=sums_before(fixed.parked) + parking * delays,
         branches=jnp.zeros_like(delays),
         stages=fixed.stages + (stage_rates * between_nodes(delays)).T,
     )

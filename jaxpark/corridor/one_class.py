@@ -58,31 +58,19 @@ class Solution(NamedTuple):
     status: Int[Array, ""]
 
 
-def solve_class(
-    problem: Problem,
-    tolerance: ArrayLike = DEFAULT_TOLERANCE,
-    *,
-    guess: Scalar | None = None,
-    relaxation: Relaxation | None = None,
-) -> Solution:
-    """Shoot from `guess`. The level, span and totals are differentiable to any order.
-
-    A `relaxation` of positive weight has a solution even if not everyone fits.
-    """
-    root = find_level(problem, room_of(problem), tolerance, guess, relaxation)
-    return solution(problem, root, relaxation)
-
-
 def find_level(
     problem: Problem,
     room: Room,
-    tolerance: ArrayLike,
+    tolerance: ArrayLike = DEFAULT_TOLERANCE,
     guess: Scalar | None = None,
     relaxation: Relaxation | None = None,
     solver: diffrax.AbstractSolver | None = None,
     valid: Bool[Array, ""] | bool = True,
 ) -> Root:
-    """The first half of `solve_class`. A problem that is not `valid` is not shot at, and fails."""
+    """Shoot from `guess`. A problem that is not `valid` is not shot at, and fails.
+
+    A `relaxation` of positive weight has a root even if not everyone fits.
+    """
     problem, tolerance, guess, relaxation = jax.lax.stop_gradient(
         (problem, jnp.asarray(tolerance, float), guess, relaxation)
     )
@@ -104,7 +92,7 @@ def find_level(
 
 
 def solution(problem: Problem, root: Root, relaxation: Relaxation | None = None) -> Solution:
-    """The second half of `solve_class`: what follows from the root, with its derivatives."""
+    """What follows from the root. The level, span and totals are differentiable to any order."""
     level, totals = at_root(problem, relaxation, root.level, root.totals, root.mesh)
     supplied, anyone = _supplied(problem), problem.travellers > 0
     first = jnp.where(supplied | ~supplied.any(), problem.ends().min(axis=0), jnp.inf).min()

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Int
 
 from jaxpark.corridor.integrate import Accuracy
 from jaxpark.corridor.moving_mesh import state_at
-from jaxpark.corridor.one_class import solve_class
+from jaxpark.corridor.one_class import find_level, room_of, solution
 from jaxpark.corridor.prices import OptimalParking, Prices, optimal_prices
 from jaxpark.corridor.problem import Problem, each, problems
 from jaxpark.corridor.table import Table
@@ -137,8 +137,8 @@ def _less_tariffs(paid: dict[str, tuple[Scalar, Scalar]]) -> dict[str, Scalar]:
 @differentiable_program
 def _equilibrium_costs(scenario: Scenario) -> dict[str, Scalar]:
     def cost(problem: Problem) -> Scalar:
-        solution = solve_class(problem)
-        return jnp.where(solution.status == Status.OK, problem.cost(solution.level), jnp.nan)
+        found = solution(problem, find_level(problem, room_of(problem)))
+        return jnp.where(found.status == Status.OK, problem.cost(found.level), jnp.nan)
 
     return each(cost, problems(scenario, supply.spaces(scenario), optimal=False), in_turn=True)
 

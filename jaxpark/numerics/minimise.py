@@ -76,7 +76,7 @@ def minimise(
     restarts = [one if callable(one) else lambda _, one=one: one for one in starts]
     if is_traced((problem, solution)):
         return _traced(problem, restarts, options, solution)
-    on_device, solution = solution, _on_host(solution)
+    on_device, solution = solution, jax.tree.map(np.asarray, solution)
     try:
         for start in restarts:
             if solution.proven:
@@ -87,7 +87,7 @@ def minimise(
                 break
             run = _begin(problem, options.optimiser, on_device, point, np.int64(options.max_steps))
             for on_device in _bursts(problem, options.optimiser, run):
-                before, solution = solution.steps, _on_host(on_device)
+                before, solution = solution.steps, jax.tree.map(np.asarray, on_device)
                 if options.progress and solution.best.value < np.inf:
                     options.progress(int(solution.steps - before), float(solution.best.value))
     except KeyboardInterrupt:
@@ -124,10 +124,6 @@ def _bursts(problem: Problem, optimiser: Optimiser, run: Run) -> Iterator[Soluti
         steps_left = int(run.steps_left)
         yield run.solution
         steps = max(int(steps * BURST_SECONDS / (time.perf_counter() - started)), 1)
-
-
-def _on_host(solution: Solution) -> Solution:
-    return jax.tree.map(np.asarray, solution)
 
 
 def _arrays(start: Start) -> Start:

@@ -54,19 +54,23 @@ def design(  # type: ignore[misc]
     For a map it chooses the spaces of each kind at each place, and takes concrete values and a
     named objective: see `jaxpark.planning.map_design.design_map`.
     """
+    options = Options(optimiser, max_steps, progress)
     if isinstance(scenario, MapScenario):
-        return design_map(scenario, objective, Options(optimiser, max_steps, progress), bound)
+        return _warned_of(design_map(scenario, objective, options, bound))
     scenario = designable(scenario)
     chosen = objective_of(scenario.get("design.objective") if objective is None else objective)
-    planner = Planner(chosen, Options(optimiser, max_steps, progress), bound)
-    best = BestPlan.of(planner(scenario), scenario, planner)
+    planner = Planner(chosen, options, bound)
+    return _warned_of(BestPlan.of(planner(scenario), scenario, planner))
+
+
+def _warned_of(best: BestPlan | BestMapPlan) -> BestPlan | BestMapPlan:
     if (seen := concrete(best)) is not None and not seen.converged:
         cause = "was interrupted" if seen.interrupted else f"stopped after {seen.steps:,} steps"
         gap = "" if seen.gap is None else f", and at most {seen.gap:.2%} above the best"
         warnings.warn(
             f"The design has not converged: it {cause}. The plan is within all limits{gap}.",
             JaxparkWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return best
 

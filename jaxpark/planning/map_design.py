@@ -1,7 +1,6 @@
 """`design` for a map: the spaces of each kind at each place."""
 
 import dataclasses
-import warnings
 from typing import NamedTuple
 
 import equinox as eqx
@@ -17,7 +16,7 @@ from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByPool
 from jaxpark.city.solve import posed
 from jaxpark.city.supply import SupplyCost, hessian_rows, with_elastic_demand
-from jaxpark.errors import ComputationError, InputError, JaxparkWarning
+from jaxpark.errors import ComputationError, InputError
 from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar, is_traced
@@ -167,7 +166,7 @@ def design_map(
     prices, has_budget = np.asarray(found.multipliers.prices), design.budget is not None
     # The bound is for plans with `LEAST_ROOM`. This extends it to all that park everyone.
     lower_bound = float(found.lower_bound - (LEAST_ROOM - 1) * prices[has_budget:].sum())
-    best = BestMapPlan(
+    return BestMapPlan(
         objective=design.objective,
         value=value,
         lower_bound=min(lower_bound, value) if convex and bound else None,
@@ -181,11 +180,6 @@ def design_map(
         _limits=limits,
         source=scenario,
     )
-    if not best.converged:
-        cause = "was interrupted" if best.interrupted else f"stopped after {best.steps:,} steps"
-        message = f"The design has not converged: it {cause}. The plan is within all limits."
-        warnings.warn(message, JaxparkWarning, stacklevel=3)
-    return best
 
 
 def on_host(scenario: MapScenario, task: str) -> MapScenario:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.corridor.one_class import initial_guess, room_of, social_cost, solve_class, total_cost
+from jaxpark.corridor import one_class
 from jaxpark.corridor.problem import Problem, Totals, each, problems
 from jaxpark.corridor.results import Result
 from jaxpark.corridor.shooting import Relaxation
@@ -68,7 +68,7 @@ class SumOverClasses(Objective):
 
     def part(self, problem: Problem, level: Scalar, sums: Totals) -> Scalar:
         """One class's part."""
-        return social_cost(problem, level, sums)
+        return one_class.social_cost(problem, level, sums)
 
     def __call__(
         self,
@@ -119,13 +119,16 @@ class SumOverClasses(Objective):
         slack, multiplier = lagrangian
         cars = problem.travellers * (1 + EXTRA_CARS)
         problem = eqx.tree_at(lambda problem: problem.travellers, problem, cars)
-        rough = initial_guess(problem, room_of(problem))
+        room = one_class.room_of(problem)
+        rough = one_class.initial_guess(problem, room)
         guess, multiplier = (jnp.where(one < jnp.inf, one, rough) for one in (guess, multiplier))
         floor = problem.lowest_level()
         height = jax.lax.stop_gradient(jnp.maximum(multiplier - floor, TINY))
         weight = jax.lax.stop_gradient(slack * cars / height)
         aim = multiplier + MARGIN * height / jnp.where(slack > 0, slack, 1.0)
-        solution = solve_class(problem, guess=guess, relaxation=Relaxation(weight, aim))
+        relaxation = Relaxation(weight, aim)
+        root = one_class.find_level(problem, room, guess=guess, relaxation=relaxation)
+        solution = one_class.solution(problem, root, relaxation)
         level, found = solution.level, (solution.status == Status.OK) & (cars > 0)
         value = self.part(problem, level, solution.totals)
 
@@ -212,7 +215,7 @@ class TotalCost(SumOverClasses):
     cars_times_level = True
 
     def part(self, problem: Problem, level: Scalar, sums: Totals) -> Scalar:
-        return total_cost(problem, level)
+        return one_class.total_cost(problem, level)
 
     def tight(self, problem: DesignProblem) -> bool | Bool[Array, ""]:
         return problem.cases == 1 and problem.unsmoothed

@@ -76,8 +76,7 @@ class Planner:
 
 def on_host(outcome: Outcome) -> Outcome:
     """Python numbers and NumPy arrays."""
-    arrays = map(np.asarray, (flat := jax.tree.flatten(outcome))[0])
-    return jax.tree.unflatten(flat[1], [one if one.ndim else one.item() for one in arrays])
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if leaf.ndim else leaf.item(), outcome)
 
 
 def _unless_failed(outcome: Outcome) -> Outcome:
