@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike, Bool, Int, PyTree
 
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import TINY, Scalar
+from jaxpark.numerics.constraints import Constraints
 from jaxpark.numerics.problem import (
     MARGIN,
     Iterate,
@@ -18,10 +19,12 @@ from jaxpark.numerics.problem import (
     Start,
 )
 from jaxpark.numerics.projections import Variables
-from jaxpark.numerics.spectral import NonmonotoneLineSearch, projected_gradient
+from jaxpark.numerics.spectral import NonmonotoneLineSearch, SpectralState, projected_gradient
 
 Optimiser: TypeAlias = optax.GradientTransformation | None
-"""None takes each spectral projected gradient step as it is."""
+"""It follows the spectral projected gradient. None stands for `WHOLE_STEP`."""
+
+WHOLE_STEP = optax.sgd(1.0)
 
 TOLERANCE = 1e-5
 """The relative gap at which a run stops: a tenth of what `Solution.proven` asks."""
@@ -57,6 +60,7 @@ class Run(NamedTuple):
     """Of this run."""
     trial: Variables
     line_search: NonmonotoneLineSearch
+    spectral: SpectralState
     optimiser_state: PyTree
     lagrangian: Lagrangian
     last_violation: Scalar
@@ -90,7 +94,8 @@ def begin(
         multipliers=solution.multipliers._replace(gap=far),
         trial=start.x,
         line_search=NonmonotoneLineSearch.start(),
-        optimiser_state=_chain(problem, optimiser, curvature).init(start.x),
+        spectral=projected_gradient(problem.constraints, curvature).init(start.x),  # type: ignore[arg-type]
+        optimiser_state=(optimiser or WHOLE_STEP).init(start.x),
         lagrangian=Lagrangian(jnp.asarray(start.slack, float), solution.best.state),
         last_violation=far,
         subproblem_steps=jnp.array(0),
@@ -108,24 +113,11 @@ def advance(problem: Problem, optimiser: Optimiser, run: Run, steps: ArrayLike) 
     )
 
 
-def _chain(
-    problem: Problem, optimiser: Optimiser, curvature: Array, fraction: Scalar | float = 1.0
-) -> optax.GradientTransformationExtraArgs:
-    if optimiser is None:
-        return optax.chain(
-            projected_gradient(problem.constraints, curvature, fraction), optax.sgd(1.0)
-        )
-    # An adaptive optimiser would undo a shorter gradient, so its own step is shortened.
-    return optax.chain(
-        projected_gradient(problem.constraints, curvature), optimiser, optax.scale(fraction)
-    )
-
-
 def _step(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
     run, accepted = _try(problem, run)
     run = _propose(problem, optimiser, run)
 
-    here, prices = run.here, run.optimiser_state[0].prices
+    here, prices = run.here, run.spectral.prices
     gap = (here.gradient * here.x).sum() - problem.constraints.least_linear(here.gradient, prices)
     latest = Multipliers(here, prices, run.lagrangian, jnp.where(accepted, gap, jnp.inf))
     run = run._replace(multipliers=_more_exact(latest, run.multipliers, run.best.value))
@@ -158,19 +150,34 @@ def _try(problem: Problem, run: Run) -> tuple[Run, Bool[Array, ""]]:
 
 def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
     """Ask Optax for the next trial point."""
-    here, constraints = run.here, problem.constraints
-    updates, state = _chain(problem, optimiser, run.curvature, run.line_search.fraction).update(
-        here.gradient,
+    here, constraints, fraction = run.here, problem.constraints, run.line_search.fraction
+    # An adaptive optimiser would undo a shorter gradient, so its own step is shortened instead.
+    first = projected_gradient(constraints, run.curvature, 1.0 if optimiser else fraction)
+    direction, spectral = first.update(here.gradient, run.spectral, here.x)
+    step, state = optax.with_extra_args_support(optimiser or WHOLE_STEP).update(
+        direction,
         run.optimiser_state,
         here.x,
         value=here.value,
         grad=here.gradient,
         value_fn=lambda x: problem(constraints.domain.project(x), here.state, run.lagrangian)[0],
     )
-    trial = optax.apply_updates(here.x, updates)
-    if optimiser is not None:  # It need not keep to the line between two feasible points.
-        trial = constraints.project(trial).x  # type: ignore[arg-type]
-    return run._replace(trial=trial, optimiser_state=state)  # type: ignore[arg-type]
+    trial = optax.apply_updates(here.x, step)
+    if optimiser:
+        trial = _feasible_descent(constraints, here, fraction * step, direction)  # type: ignore[arg-type, operator]
+    return run._replace(trial=trial, spectral=spectral, optimiser_state=state)  # type: ignore[arg-type]
+
+
+def _feasible_descent(
+    constraints: Constraints, here: Iterate, step: Variables, direction: Variables
+) -> Variables:
+    """Where a user's `step` leads. One that scales each variable on its own may point uphill once
+    it is projected, so it then keeps only its length, along the projected gradient."""
+    trial = constraints.project(here.x + step).x
+    share = jnp.minimum(optax.tree.norm(step) / (optax.tree.norm(direction) + TINY), 1.0)
+    return jnp.where(
+        (here.gradient * (trial - here.x)).sum() > 0, here.x - share * direction, trial
+    )
 
 
 def _updated(problem: Problem, run: Run, latest: Multipliers) -> Solution:

@@ -4,6 +4,7 @@ import json
 
 import jax
 import numpy as np
+import optax
 import pandas as pd
 import pytest
 
@@ -91,6 +92,11 @@ def test_elastic_demand_never_costs_more_and_costs_the_same_at_the_true_multipli
     for factor in (0.5, 2.0):
         value, violation, _ = relaxed(factor * multipliers, 0.1)
         assert value < 0.999 * exact and violation > 1e-3
+
+
+def test_an_optimiser_that_scales_each_variable_reaches_the_best_plan():
+    best = designed(optimiser=optax.adam(0.01))
+    assert best.value == approx(EXPECTED["design"]["design"]["value"], rel=1e-4)
 
 
 def test_a_design_cut_short_says_so_and_its_bound_is_still_true():
