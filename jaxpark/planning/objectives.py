@@ -19,7 +19,7 @@ from jaxpark.model.profiles import Profile, Steps
 from jaxpark.model.scenario import Scenario, Supply
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import TINY, Scalar
-from jaxpark.numerics.minimise import Restart, by_multipliers
+from jaxpark.numerics.minimise import Restart
 from jaxpark.numerics.problem import MARGIN, Lagrangian
 from jaxpark.planning.land import Uses
 from jaxpark.planning.problem import Cost, DesignProblem, Objective, PerClass
@@ -28,6 +28,7 @@ from jaxpark.planning.restarts import (
     from_neighbours,
     from_relaxation,
     from_trade_offs,
+    past_kinks,
 )
 from jaxpark.planning.site import Areas
 
@@ -153,8 +154,8 @@ class SocialCost(SumOverClasses):
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         if problem.smoothness is None:
-            return by_multipliers()
-        return from_relaxation(problem, self, plain) + by_multipliers()
+            return past_kinks(problem)
+        return from_relaxation(problem, self, plain) + past_kinks(problem)
 
 
 @register
@@ -203,7 +204,7 @@ class UnpricedCost(SumOverClasses):
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         """No equilibrium costs less than the optimum, so the least social cost is a bound."""
         relaxation = from_relaxation(problem, SocialCost(), plain)
-        return relaxation + from_neighbours(problem) + by_multipliers()
+        return relaxation + from_neighbours(problem) + past_kinks(problem)
 
 
 @register
@@ -223,7 +224,7 @@ class TotalCost(SumOverClasses):
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         if problem.cases == 1 and problem.smoothness is None:
             return from_best_levels(problem)
-        return from_best_levels(problem) + from_trade_offs(problem) + by_multipliers()
+        return from_best_levels(problem) + from_trade_offs(problem) + past_kinks(problem)
 
 
 class Custom(Objective):
@@ -258,4 +259,4 @@ class Custom(Objective):
         return jnp.where(result.status == Status.OK, self.function(result), jnp.inf)
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
-        return from_trade_offs(problem) + by_multipliers()
+        return from_trade_offs(problem) + past_kinks(problem)

@@ -12,7 +12,7 @@ from jaxpark.corridor.bounds import Bound, parked, total_cost_bound
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import Scalar, is_traced
 from jaxpark.numerics.compilation import Work, program
-from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, by_multipliers
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.numerics.roots import reciprocal_or_zero
 from jaxpark.planning.land import Uses
@@ -24,6 +24,9 @@ SHIFTS = np.array([1, -1, 1, -1])
 
 LITTLE_ROOM = np.geomspace(1e-3, 1e-9, TRIES)
 """The spare spaces for each car that such a plan tries for: few, so that it changes little else."""
+
+LEAST_ROOM = np.geomspace(1e-6, 1e-9, TRIES)
+"""The same for a plan that is nearly the best already."""
 
 LEVEL_MARGINS = np.geomspace(2e-6, 2e-3, TRIES)
 """The bound's best levels are only just feasible, so they are raised by these parts in turn."""
@@ -37,6 +40,18 @@ TRADE_OFFS = np.array([1.0, -1.0, 0.5, -0.5, 0.25, -0.25, 0.1, -0.1])
 RAISES = np.linspace(-1 / 3, 1.0, TRIES)
 """The logarithm of a factor that multiplies the HVs' levels and divides the AVs'. Both are then
 raised by these multiples of its size in turn. At the last, the best plan so far is feasible."""
+
+
+def past_kinks(problem: DesignProblem) -> list[Restart]:
+    """The method of multipliers. A future outside the CVaR's tail needs only just enough spaces,
+    and that method can end a hair short of them, so its last plan is then made to park everyone."""
+
+    def restored(found: Solution) -> Start:
+        parked = _when_full(problem)
+        x = problem.requirements.nearest_plan(found.multipliers.at.x, parked, np.False_)
+        return Start(x, max_steps=EXACT_STEPS)
+
+    return by_multipliers() + [restored] * (problem.weights.cvar is not None)
 
 
 def from_neighbours(problem: DesignProblem) -> list[Restart]:
@@ -101,6 +116,11 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array
     raised = LEVEL_MARGINS[:, None] if problem.cases == 1 else raised
     lower, levels = problem.weights(bounds.value), bounds.levels * (1 + raised[:, None])
     return lower, found.bounded(lower).proven, _parked(problem, levels)
+
+
+@program
+def _when_full(problem: DesignProblem) -> Array:
+    return problem.requirements.when_full(problem.edges, LEAST_ROOM)
 
 
 @program

@@ -196,6 +196,11 @@ def test_futures_and_stages_have_elasticities(kind, keys):
         assert ranked[key] == pytest.approx(slope, rel=0.03, abs=2e-4), key
 
 
+def test_a_future_outside_the_tail_may_have_only_just_enough_spaces():
+    _, best = kinds.designed("cvar/social_cost/piecewise/500")
+    assert best.converged and best.gap <= 1e-4
+
+
 # Each has a local optimum that the first run ends at. The benchmarks run all of `RELEASED`.
 @pytest.mark.parametrize("name", ["mean/1", "mean/2", "cvar/1", "cvar/4", "cvar/5"])
 def test_no_plan_costs_more_than_the_released_one(name):
