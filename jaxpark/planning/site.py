@@ -94,8 +94,8 @@ def zone_edges(zones: Array, length: Array) -> Float[Array, " zones+1"]:
 
 
 def conflicting(least: A, most: A) -> A:
-    """Where the one is above the other by more than rounding."""
-    return least > most * (1 + SLIVER)
+    """Where the one is above the other by more than rounding, or a sliver of another cell."""
+    return least > most + SLIVER * least.max(initial=0.0)
 
 
 class Site(NamedTuple):
@@ -129,7 +129,8 @@ def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
     area, av_area, share = (
         totals[name] / jnp.where(widths > 0, widths, 1.0) for name in ("area", "av_area", "share")
     )
-    share = jnp.where(area > 0, av_area / jnp.where(area > 0, area, 1.0), share).clip(0.0, 1.0)
+    built = area > SLIVER * area.max()
+    share = jnp.where(built, av_area / jnp.where(built, area, 1.0), share).clip(0.0, 1.0)
     demand, rent = scenario.demand, totals["rent"]
     avs = demand.travellers * demand.av_penetration
     return Site(

@@ -55,6 +55,22 @@ def test_a_held_share_or_area_stays_as_it_is():
     assert best.value == pytest.approx(EXPECTED["design-paper"]["design"]["value"], rel=1e-4)
 
 
+@pytest.mark.parametrize("hold", ["area", "av_share"])
+def test_a_step_that_misses_a_cells_edge_by_rounding_leaves_nothing_in_the_next_cell(hold):
+    edges = [0.0, 2.5 + 1e-14, 3.0, 5.0]
+    changes = {
+        "supply.area": {"edges": edges, "values": [15_000.0, 0.0, 15_000.0]},
+        "supply.av_share": {"edges": edges, "values": [0.25, 0.75, 0.25]},
+        "design.max_area": {"edges": edges, "values": [40_000.0, 0.0, 40_000.0]},
+        "design.budget": 2e7,
+        "design.cells": 100,
+        "design.hold": hold,
+    }
+    plan = jaxpark.design(scenario().replace(changes)).plan
+    assert not plan.area[50:60].any()
+    assert hold == "area" or plan.av_share[50:60] == pytest.approx(0.75)
+
+
 def test_smoothness_trades_cost_for_gentler_steps():
     plans = [jaxpark.design(scenario().replace({"design.smoothness": s})) for s in (0, 1e-3, 1e-2)]
     assert (np.diff([abs(np.diff(best.plan.area)).max() for best in plans]) < 0).all()
