@@ -1,4 +1,4 @@
-"""The social cost as a function of the spaces, with its slope, for planning them."""
+"""The social cost as a function of the spaces, with its derivatives, for planning them."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from jaxpark.city import regimes
 from jaxpark.city.choice import Flows
 from jaxpark.city.newton import scaling_slope
 from jaxpark.city.optimum import mean_search_cost, solve_optimum, tolls
-from jaxpark.city.problem import ByPool, ByTrip, Problem
+from jaxpark.city.problem import ByPool, Problem
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.roots import reciprocal_or_zero
@@ -34,42 +34,6 @@ class SupplyCost(NamedTuple):
     flows: Flows
 
 
-class Elastic(NamedTuple):
-    """A problem in which some cars may go unparked, and by how much that overstates the cost."""
-
-    problem: Problem
-    offset: Scalar
-    relaxed: Bool[Array, " classes"]
-
-    def violation(self, flows: Flows) -> Scalar:
-        """The greatest part of a class that is left unparked, or parked in excess."""
-        unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1)
-        return (self.relaxed * regimes.class_means(self.problem, unparked)).max()
-
-
-def with_elastic_demand(problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:
-    """The augmented Lagrangian of "everyone parks", whose multipliers are the costs of driving.
-
-    The cost has a kink where a few spaces fewer would push cars past a plateau of the curve, or on
-    to a distant place. So a class that must park gets twice its travellers, and an alternative that
-    costs the multiplier, which half of them then take. This is a nonquadratic method of multipliers
-    (Bertsekas, 1982, chapter 5). Less the offset, its optimum is smooth, and is a lower bound.
-    """
-    relaxed = (slack > 0) & ~problem.has_alternative & problem.has_spaces
-    multipliers = jnp.where(relaxed[:, None], multipliers, 0.0)
-    scale = problem.spread + regimes.class_means(problem, abs(multipliers))
-    spread = scale / jnp.where(relaxed, slack, 1.0)
-    added = relaxed[:, None] * problem.travellers
-    elastic = problem.replace(
-        travellers=problem.travellers + added,
-        has_alternative=problem.has_alternative | relaxed,
-        alternative_cost=jnp.where(relaxed[:, None], multipliers, problem.alternative_cost),
-        alternative_spread=jnp.where(relaxed, spread, problem.alternative_spread),
-    )
-    offset = (added * (multipliers - 2 * np.log(2) * spread[:, None])).sum()
-    return Elastic(elastic, offset, relaxed)
-
-
 def optimal_cost(
     problem: Problem, previous: Flows, full: Scalar, skip: Bool[Array, ""]
 ) -> SupplyCost:
@@ -78,7 +42,7 @@ def optimal_cost(
         Σ_ik (N·W + μ·D) − Σ_p m_p·Σ_k y_kp·(μ_k + τ_p).
 
     So the slope needs no linear solve. If `is_convex`, this is a lower bound for any spaces m,
-    however inexact the costs of driving are.
+    however inexact the costs of driving are. `full`, the map's `fullness`, sets the tolerance.
     """
     tolerance = jnp.maximum(DUAL_TOLERANCE * (1 - full) ** 2, LEAST_DUAL_TOLERANCE)
     flows, converged, _ = solve_optimum(problem, tolerance, previous=previous, skip=skip)

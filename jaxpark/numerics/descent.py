@@ -162,9 +162,10 @@ def _propose(problem: Problem, optimiser: Optimiser, run: Run) -> Run:
         grad=here.gradient,
         value_fn=lambda x: problem(constraints.domain.project(x), here.state, run.lagrangian)[0],
     )
-    trial = optax.apply_updates(here.x, step)
     if optimiser:
         trial = _feasible_descent(constraints, here, fraction * step, direction)  # type: ignore[arg-type, operator]
+    else:
+        trial = optax.apply_updates(here.x, step)  # type: ignore[assignment]
     return run._replace(trial=trial, spectral=spectral, optimiser_state=state)  # type: ignore[arg-type]
 
 
@@ -175,9 +176,8 @@ def _feasible_descent(
     it is projected, so it then keeps only its length, along the projected gradient."""
     trial = constraints.project(here.x + step).x
     share = jnp.minimum(optax.tree.norm(step) / (optax.tree.norm(direction) + TINY), 1.0)
-    return jnp.where(
-        (here.gradient * (trial - here.x)).sum() > 0, here.x - share * direction, trial
-    )
+    uphill = (here.gradient * (trial - here.x)).sum() > 0
+    return jnp.where(uphill, here.x - share * direction, trial)
 
 
 def _updated(problem: Problem, run: Run, latest: Multipliers) -> Solution:

@@ -56,14 +56,14 @@ def design(  # type: ignore[misc]
     """
     options = Options(optimiser, max_steps, progress)
     if isinstance(scenario, MapScenario):
-        return _warned_of(design_map(scenario, objective, options, bound))
+        return _warn_if_unconverged(design_map(scenario, objective, options, bound))
     scenario = designable(scenario)
     chosen = objective_of(scenario.get("design.objective") if objective is None else objective)
     planner = Planner(chosen, options, bound)
-    return _warned_of(BestPlan.of(planner(scenario), scenario, planner))
+    return _warn_if_unconverged(BestPlan.of(planner(scenario), scenario, planner))
 
 
-def _warned_of(best: BestPlan | BestMapPlan) -> BestPlan | BestMapPlan:
+def _warn_if_unconverged(best: BestPlan | BestMapPlan) -> BestPlan | BestMapPlan:
     if (seen := concrete(best)) is not None and not seen.converged:
         cause = "was interrupted" if seen.interrupted else f"stopped after {seen.steps:,} steps"
         gap = "" if seen.gap is None else f", and at most {seen.gap:.2%} above the best"

@@ -14,8 +14,9 @@ from jaxpark.city.capacity import fullness
 from jaxpark.city.choice import Flows
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByPool
+from jaxpark.city.relaxation import with_elastic_demand
 from jaxpark.city.solve import posed
-from jaxpark.city.supply import SupplyCost, hessian_rows, with_elastic_demand
+from jaxpark.city.supply import SupplyCost, hessian_rows
 from jaxpark.errors import ComputationError, InputError
 from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario

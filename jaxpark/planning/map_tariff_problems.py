@@ -5,7 +5,6 @@ import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import problem as city
@@ -127,7 +126,7 @@ class OccupancyBand(TariffProblem):
         changes are those of Rprop (Riedmiller and Braun, 1993). Optax's applies them a step late.
         """
         x, flows = start.x, start.state[0]
-        state = _Adjustment(x, flows, np.full(x.shape, FIRST_CHANGE), np.zeros(x.shape))  # type: ignore[arg-type]
+        state = _Adjustment(x, flows, jnp.full_like(x, FIRST_CHANGE), jnp.zeros_like(x))
         for _ in range(max_steps):
             following, moved = _adjust(self, state)
             if not moved:

@@ -44,7 +44,7 @@ raised by these multiples of its size in turn. At the last, the best plan so far
 
 def past_kinks(problem: DesignProblem) -> list[Restart]:
     """The method of multipliers. A future outside the CVaR's tail needs only just enough spaces,
-    and that method can end a hair short of them, so its last plan is then made to park everyone."""
+    and that method can end slightly short of them, so its last plan is made to park everyone."""
 
     def restored(found: Solution) -> Start:
         parked = _when_full(problem)

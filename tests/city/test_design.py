@@ -12,6 +12,7 @@ import jaxpark
 from jaxpark.city import supply
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import problem_of
+from jaxpark.city.relaxation import with_elastic_demand
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
@@ -82,7 +83,7 @@ def test_elastic_demand_never_costs_more_and_costs_the_same_at_the_true_multipli
 
     @jax.jit
     def relaxed(multipliers, slack):
-        elastic = supply.with_elastic_demand(problem, multipliers, slack)
+        elastic = with_elastic_demand(problem, multipliers, slack)
         cost = supply.optimal_cost(elastic.problem, cold, 0.9, False)
         return cost.value - elastic.offset, elastic.violation(cost.flows), cost.flows.driving_cost
 

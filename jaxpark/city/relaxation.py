@@ -1,0 +1,51 @@
+"""The augmented Lagrangian of "everyone parks", whose multipliers are the costs of driving.
+
+The social cost has a kink where a few spaces fewer would push cars past a plateau of the curve, or
+on to a distant place. So a class that must park gets twice its travellers, and an alternative that
+costs the multiplier, which half of them then take. This is a nonquadratic method of multipliers
+(Bertsekas, 1982, chapter 5).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from jaxpark.city.choice import Flows
+from jaxpark.city.problem import ByTrip, Problem
+from jaxpark.city.regimes import class_means
+from jaxpark.numerics.arrays import Scalar
+
+
+class Elastic(NamedTuple):
+    """A problem in which some cars may go unparked, and by how much that overstates the cost."""
+
+    problem: Problem
+    offset: Scalar
+    relaxed: Bool[Array, " classes"]
+
+    def violation(self, flows: Flows) -> Scalar:
+        """The greatest part of a class that is left unparked, or parked in excess."""
+        unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1)
+        return (self.relaxed * class_means(self.problem, unparked)).max()
+
+
+def with_elastic_demand(problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:
+    """Less its offset, its least cost is smooth in the spaces, and never above the true one.
+
+    With no slack it is the problem itself.
+    """
+    relaxed = (slack > 0) & ~problem.has_alternative & problem.has_spaces
+    multipliers = jnp.where(relaxed[:, None], multipliers, 0.0)
+    scale = problem.spread + class_means(problem, abs(multipliers))
+    spread = scale / jnp.where(relaxed, slack, 1.0)
+    added = relaxed[:, None] * problem.travellers
+    elastic = problem.replace(
+        travellers=problem.travellers + added,
+        has_alternative=problem.has_alternative | relaxed,
+        alternative_cost=jnp.where(relaxed[:, None], multipliers, problem.alternative_cost),
+        alternative_spread=jnp.where(relaxed, spread, problem.alternative_spread),
+    )
+    offset = (added * (multipliers - 2 * np.log(2) * spread[:, None])).sum()
+    return Elastic(elastic, offset, relaxed)
