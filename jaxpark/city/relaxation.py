@@ -16,6 +16,7 @@ from jaxpark.city.choice import Flows
 from jaxpark.city.problem import ByTrip, Problem
 from jaxpark.city.regimes import class_means
 from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.problem import MARGIN
 
 
 class Elastic(NamedTuple):
@@ -27,7 +28,7 @@ class Elastic(NamedTuple):
 
     def violation(self, flows: Flows) -> Scalar:
         """The greatest part of a class that is left unparked, or parked in excess."""
-        unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1)
+        unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1 - MARGIN)
         return (self.relaxed * class_means(self.problem, unparked)).max()
 
 
@@ -40,6 +41,8 @@ def with_elastic_demand(problem: Problem, multipliers: ByTrip, slack: Scalar) ->
     multipliers = jnp.where(relaxed[:, None], multipliers, 0.0)
     scale = problem.spread + class_means(problem, abs(multipliers))
     spread = scale / jnp.where(relaxed, slack, 1.0)
+    # At the same costs `MARGIN` more cars then park, so the plan ends on the safe side of the kink.
+    multipliers += 2 * MARGIN * spread[:, None]
     added = relaxed[:, None] * problem.travellers
     elastic = problem.replace(
         travellers=problem.travellers + added,

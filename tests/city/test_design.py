@@ -77,6 +77,11 @@ def test_a_best_plan_on_a_plateau_of_the_curve_is_proven(seed, most_rows, monkey
     assert_within_limits(best.plan)
 
 
+@pytest.mark.exhaustive
+def test_a_best_plan_that_just_fills_a_district_is_proven():
+    assert jaxpark.design(town_to_design(51, layout=6)).gap < 1e-4
+
+
 def test_elastic_demand_never_costs_more_and_costs_the_same_at_the_true_multipliers():
     problem = problem_of(case("design-three-classes"))
     cold = blank_flows(problem, np.full(problem.travellers.shape, np.nan))
