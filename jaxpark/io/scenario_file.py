@@ -1,10 +1,13 @@
 """Scenario files: TOML, laid out like the scenario. See docs/scenario-file.md and map-file.md."""
 
+import contextlib
 import filecmp
 import itertools
 import os
 from collections.abc import Mapping
 from pathlib import Path
+
+import jax
 
 from jaxpark.errors import InputError
 from jaxpark.io import toml_text
@@ -19,6 +22,7 @@ from jaxpark.io.text import decode
 from jaxpark.model.checks import AnyScenario, check
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
+from jaxpark.numerics.transforms import is_staging
 
 MAX_BASES = 20
 """In a chain of files, each the `base` of the last. It keeps clear of the recursion limit."""
@@ -72,7 +76,9 @@ def _loads(text: str, name: str, folder: Path, derived: tuple[Path, ...]) -> Any
 
     document = toml_text.parse(text, name)
     try:
-        return read_changed(document, folder, read, lambda base: _load(base, derived))
+        # A file's values are known, and are checked, even if it is read inside `jit`.
+        with jax.ensure_compile_time_eval() if is_staging() else contextlib.nullcontext():
+            return read_changed(document, folder, read, lambda base: _load(base, derived))
     except InputError as error:
         raise InputError(f"{toml_text.place(text, name, str(error))}: {error}") from None
 
