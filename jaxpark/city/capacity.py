@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from jaxpark.city.problem import Problem
 from jaxpark.errors import NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, namespace
 
 FULL = 1 - 1e-9
 """Demand above this share of the spaces cannot be told from demand that equals them."""
@@ -34,24 +34,18 @@ def confined_cars(
     futures: Sequence[MapScenario],
 ) -> tuple[Bool[np.ndarray, "sets kinds"], Float[np.ndarray, " sets"]]:
     """The sets of kinds that can be too small, and the most cars confined to each in any future."""
-    open_to, count = futures[0].is_open(), futures[0].city.destinations.count
-    cars = np.array(
-        [
-            [
-                (one.alternative_cost is None)
-                * float(one.scale)
-                * np.mean(np.asarray(one.travellers))
-                * count
-                for one in future.classes.values()
-            ]
-            for future in futures
-        ]
-    )
+    xp, first = namespace(futures), futures[0]
+    open_to, count = first.is_open(), first.city.destinations.count
+    classes = [list(future.classes.values()) for future in futures]
+    must_park = np.array([[one.alternative_cost is None for one in row] for row in classes])
+    scale = xp.asarray([[one.scale for one in row] for row in classes])
+    mean = xp.asarray([[xp.asarray(one.travellers).mean() for one in row] for row in classes])
+    cars = must_park * scale * mean * count
     sets = _all_sets(open_to.shape[1])
-    confined = (sets[:, None] | ~open_to).all(2) & cars.any(0)
+    confined = (sets[:, None] | ~open_to).all(2) & must_park.any(0)
     # A set with a kind that none of its classes may use adds nothing to the set without that kind.
     tight = confined.any(1) & ((confined @ open_to) == sets).all(1)
-    return sets[tight], (confined @ cars.T).max(1)[tight]
+    return sets[tight], (confined[tight] @ cars.T).max(1)
 
 
 def demand_by_kinds(

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import regimes
@@ -13,7 +12,7 @@ from jaxpark.city.newton import scaling_slope
 from jaxpark.city.optimum import mean_search_cost, solve_optimum, tolls
 from jaxpark.city.problem import ByPool, Problem
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.arrays import Scalar, short_sum
+from jaxpark.numerics.arrays import Scalar, namespace, short_sum
 from jaxpark.numerics.roots import reciprocal_or_zero
 
 DUAL_TOLERANCE, LEAST_DUAL_TOLERANCE = 1e-6, 1e-10
@@ -100,11 +99,10 @@ def equilibrium_cost(problem: Problem, previous: Flows, skip: Bool[Array, ""]) -
     return SupplyCost(jnp.where(converged, value, jnp.inf), slope, flows)
 
 
-def is_convex(scenario: MapScenario) -> bool:
+def is_convex(scenario: MapScenario) -> Bool[Array, ""]:
     """Whether all who share a kind of space have one γ, which makes the optimum convex."""
-    classes = scenario.classes.values()
-    search_cost = np.array([float(one.search_cost) for one in classes])
-    present = np.array(
-        [np.any(np.asarray(one.scale) * np.asarray(one.travellers)) for one in classes]
-    )
-    return all(len(set(search_cost[users & present])) <= 1 for users in scenario.is_open().T)
+    xp, classes, open_to = namespace(scenario), scenario.classes.values(), scenario.is_open()
+    search_cost = xp.asarray([one.search_cost for one in classes])
+    present = xp.asarray([xp.any(xp.asarray(c.scale) * xp.asarray(c.travellers)) for c in classes])
+    sharing = (open_to @ open_to.T) & present & present[:, None]
+    return ~(sharing & (search_cost != search_cost[:, None])).any()

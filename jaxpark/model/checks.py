@@ -77,12 +77,15 @@ def is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
     return _all_hold(found)
 
 
-def design_is_valid(scenario: Scenario) -> Bool[Array, ""]:
+def design_is_valid(scenario: AnyScenario) -> Bool[Array, ""]:
     """The same for the values that only `design` uses."""
     scenario = jax.lax.stop_gradient(scenario)
-    limits = design_rules(scenario.get("design"), scenario.corridor.length, jnp)
-    others = *today_rules(scenario, jnp), *appraisal_rules(scenario.appraisal, jnp)
-    return _all_hold([*limits, *others])
+    if isinstance(scenario, MapScenario):
+        own = list(map_rules(scenario, jnp))
+    else:
+        limits = design_rules(scenario.get("design"), scenario.corridor.length, jnp)
+        own = [*limits, *today_rules(scenario, jnp)]
+    return _all_hold([*own, *appraisal_rules(scenario.appraisal, jnp)])
 
 
 def _all_hold(rules: Iterable[Rule]) -> Bool[Array, ""]:

@@ -23,7 +23,7 @@ from jaxpark.model.locations import Locations, as_locations
 from jaxpark.model.provenance import Assumption, FitRecord, Streets, as_streets
 from jaxpark.model.scenario import optional, table_rows
 from jaxpark.model.tables import as_table
-from jaxpark.numerics.arrays import Scalar, as_array, number
+from jaxpark.numerics.arrays import Scalar, as_array, namespace, number, plain
 
 T = TypeVar("T")
 ByPlace = Float[Array, "#places"]
@@ -206,8 +206,8 @@ class MapScenario(eqx.Module):
     def capital_charge(self) -> float:
         """The share of the infrastructure cost that falls on the period modelled."""
         if self.appraisal is not None:
-            return float(self.appraisal.capital_charge())
-        return 1.0 if self.design is None else float(self.design.capital_charge)
+            return plain(self.appraisal.capital_charge(namespace(self.appraisal)))
+        return 1.0 if self.design is None else plain(self.design.capital_charge)
 
     def get(self, key: str) -> Any:
         """The value at a dotted key, such as "classes.hv.spread" or "kinds.standard.spaces.3"."""

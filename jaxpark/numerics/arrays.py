@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable
+from types import ModuleType
 from typing import Any
 
 import equinox as eqx
@@ -56,6 +57,18 @@ def concrete(tree: Any) -> Any | None:
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced by a JAX transformation."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def namespace(tree: Any) -> ModuleType:
+    """`jax.numpy` if any leaf is traced, and otherwise `numpy`, which compiles nothing."""
+    return jnp if is_traced(tree) else np
+
+
+def plain(value: Any) -> Any:
+    """A Python number, or a NumPy array if it has axes. A traced value stays as it is."""
+    if is_traced(value):
+        return value
+    return np.asarray(value) if np.ndim(value) else np.asarray(value).item()
 
 
 def short_sum(values: Float[Array, "..."], axis: int = 0) -> Float[Array, "..."]:

@@ -22,7 +22,7 @@ T = TypeVar("T")
 def lagrangian(problem: Problem, multipliers: Multipliers) -> Scalar:
     """A function with the least value's derivative in `problem`. Its own value means nothing."""
     at, constraints, prices = multipliers.at, problem.constraints, multipliers.prices
-    value, _ = problem(at.x, at.state, multipliers.lagrangian)
+    value = problem.differentiable_value(at.x, at.state, multipliers.lagrangian)
     # The domain's own multipliers are the reduced gradient, and its limits move the best vertex.
     reduced = jax.lax.stop_gradient(at.gradient + constraints.penalty_gradient(prices))
     vertex = constraints.domain.minimise_linear(reduced)

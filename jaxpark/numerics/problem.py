@@ -88,6 +88,10 @@ class Problem(eqx.Module):
         """What the loop calls."""
         return jax.value_and_grad(self.__call__, has_aux=True)(x, state, lagrangian)
 
+    def differentiable_value(self, x: Variables, state: PyTree, lagrangian: Lagrangian) -> Scalar:
+        """The value, with derivatives in the problem's own arrays as well as in x."""
+        return self(x, state, lagrangian)[0]
+
 
 class Start(NamedTuple):
     """Where a run begins."""

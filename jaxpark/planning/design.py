@@ -51,8 +51,8 @@ def design(  # type: ignore[misc]
     It works under `jit` and `vmap`, with no progress or Ctrl-C, and with a `status` in place of an
     error. `value` has first derivatives in the scenario, by the envelope theorem.
 
-    For a map it chooses the spaces of each kind at each place, and takes concrete values and a
-    named objective: see `jaxpark.planning.map_design.design_map`.
+    For a map it chooses the spaces of each kind at each place, and takes a named objective:
+    see `jaxpark.planning.map_design.design_map`.
     """
     options = Options(optimiser, max_steps, progress)
     if isinstance(scenario, MapScenario):

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxpark.city.capacity import confined_cars
 from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.numerics.arrays import Scalar, namespace, plain
 from jaxpark.numerics.constraints import OVERSPEND, Constraints
 from jaxpark.numerics.projections import Simplices
 
@@ -22,10 +24,6 @@ LEAST_ROOM = 1 + 1e-6
 START_ROOM = (1.2, 1.05, 1.01, 1.001, 1.0001, LEAST_ROOM)
 """The search starts with the first of these that the limits allow."""
 
-_project = jax.jit(
-    lambda constraints, x: (near := constraints.project(x).x, constraints.hold_at(near))
-)
-
 
 class Limits(NamedTuple):
     """The limits in spaces. The optimiser works in x = size·spaces/`unit`, at free places."""
@@ -34,7 +32,7 @@ class Limits(NamedTuple):
     size: Float[np.ndarray, "kinds 1"]
     cost: Spaces
     """Of one space."""
-    budget: float
+    budget: float | None
     fixed: Bool[np.ndarray, " places"]
     least: ByPlace
     most: ByPlace
@@ -55,38 +53,56 @@ class Limits(NamedTuple):
         """The derivative of the spaces in x."""
         return self.unit / self.size * ~self.fixed
 
-    def constraints(self, room: float | None) -> Constraints:
-        """On x: the budget, then `room` spaces for each car that must park, unless that is None."""
-        free, step = ~self.fixed, self.spaces_per_unit
-        domain = Simplices(free * self.least / self.unit, free * self.affordable / self.unit)  # type: ignore[arg-type]
-        rows, limits = np.zeros((0, *step.shape)), np.zeros(0)
-        if self.budget < np.inf:
-            left = 1 - (self.cost * self.standing).sum() / self.budget - OVERSPEND
-            rows, limits = (self.cost * step / self.budget)[None], np.array([left])
-        if room is not None:
-            share = self.sets[:, :, None] / self.cars[:, None, None]
-            rows = np.concatenate([rows, -share * step])
-            limits = np.append(limits, (share * self.standing).sum((1, 2)) - room)
-        return Constraints(domain, rows, limits)  # type: ignore[arg-type]
+    @property
+    def most_spent(self) -> float:
+        """The budget, which is infinite if there is none."""
+        return np.inf if self.budget is None else self.budget
 
-    def start(self) -> tuple[Spaces, float]:
-        """The x nearest to today's that leaves ample room, or what room it can; and that room."""
-        for room in START_ROOM:
-            x, feasible = _project(self.constraints(room), self.today * self.size / self.unit)
-            if feasible:
-                return np.asarray(x), room
-        raise self._infeasible()
+    def constraints(self, room: ArrayLike | None) -> Constraints:
+        """On x: the budget, then `room` spaces for each car that must park, unless that is None."""
+        xp, free, step = namespace((self, room)), ~self.fixed, self.spaces_per_unit
+        domain = Simplices(free * self.least / self.unit, free * self.affordable / self.unit)  # type: ignore[arg-type]
+        rows, limits = xp.zeros((0, *step.shape)), xp.zeros(0)
+        if self.budget is not None:
+            left = 1 - (self.cost * self.standing).sum() / self.budget - OVERSPEND
+            rows, limits = (self.cost * step / self.budget)[None], left[None]
+        if room is not None:
+            needed = self.cars > 0
+            share = self.sets[:, :, None] * (needed / (self.cars + ~needed))[:, None, None]
+            rows = xp.concatenate([rows, -share * step])
+            limits = xp.append(limits, (share * self.standing).sum((1, 2)) - room * needed)
+        return Constraints(domain, rows, limits)
+
+    @jax.jit
+    def start(self) -> tuple[Float[Array, "kinds places"], Scalar]:
+        """The x nearest to today's that leaves ample room, or what room it can; and that room.
+
+        The x is NaN if no plan parks everyone.
+        """
+        today, rooms = jnp.asarray(self.today * self.size / self.unit), jnp.array(START_ROOM)
+
+        def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            constraints = self.constraints(rooms[state[2]])
+            x = constraints.project(today).x
+            return x, constraints.hold_at(x), state[2] + 1
+
+        x, found, tries = jax.lax.while_loop(
+            lambda state: ~state[1] & (state[2] < len(rooms)),
+            attempt,
+            (today, jnp.array(False), jnp.array(0)),
+        )
+        return jnp.where(found, x, jnp.nan), rooms[tries - 1]
 
     def hold_at(self, spaces: Spaces) -> bool:
         """Whether a plan meets every limit, to rounding."""
         area, slack = (self.size * spaces).sum(0), 1 + 1e-9
         within = self.fixed | ((area * slack >= self.least) & (area <= slack * self.most))
-        roomy = self.sets @ spaces.sum(1) > slack * self.cars
-        return bool(
-            within.all() and roomy.all() and (self.cost * spaces).sum() <= slack * self.budget
-        )
+        roomy = (self.sets @ spaces.sum(1) > slack * self.cars) | (self.cars == 0)
+        affordable = (self.cost * spaces).sum() <= slack * self.most_spent
+        return bool(within.all() and roomy.all() and affordable)
 
-    def _infeasible(self) -> NoSolutionError:
+    def refusal(self) -> NoSolutionError:
+        """The error for limits that allow no plan."""
         from scipy import optimize, sparse
 
         places = len(self.fixed)
@@ -103,9 +119,9 @@ class Limits(NamedTuple):
         )
         if cheapest.success:
             return NoSolutionError(
-                f"design.budget = {self.budget:,.8g} is too small. The cheapest plan that parks "
-                f"everyone, within design.min_area and design.fixed, costs {cheapest.fun:,.8g}. "
-                "Raise the budget above that."
+                f"design.budget = {self.most_spent:,.8g} is too small. The cheapest plan that "
+                "parks everyone, within design.min_area and design.fixed, costs "
+                f"{cheapest.fun:,.8g}. Raise the budget above that."
             )
         return NoSolutionError(
             "design.max_area leaves too little room for all who must park, at any budget. Raise "
@@ -122,19 +138,24 @@ def limits_of(scenario: MapScenario, futures: Sequence[MapScenario]) -> Limits:
             "place, as a number or a column, and usually a budget."
         )
 
-    def by_place(value: object) -> ByPlace:
-        return np.broadcast_to(np.asarray(value, float), count)
+    xp = namespace((scenario, futures))
 
-    size = np.array([[float(kind.size)] for kind in kinds])
-    cost = size * [by_place(scenario.city.rent) + float(kind.upgrade_cost) for kind in kinds]
-    budget = np.inf if design.budget is None else float(design.budget)
-    least, fixed = by_place(design.min_area), by_place(design.fixed) == 1
-    most = np.maximum(by_place(design.max_area), least)
+    def by_place(value: object) -> ByPlace:
+        return xp.broadcast_to(xp.asarray(value, float), count)
+
+    size = xp.asarray([[kind.size] for kind in kinds])
+    rents = [by_place(scenario.city.rent) + xp.asarray(kind.upgrade_cost) for kind in kinds]
+    cost, budget = size * xp.stack(rents), None if design.budget is None else plain(design.budget)
+    least, most, fixed = map(by_place, (design.min_area, design.max_area, design.fixed))
+    most = xp.where(most < least, least, most)
+    # What the budget could buy and the unit are no limits of their own, so they have no derivative.
+    stop_gradient = np.asarray if xp is np else jax.lax.stop_gradient
     with np.errstate(divide="ignore"):
-        affordable = np.clip(budget / (cost / size).min(0), least, most)
+        bought = stop_gradient((np.inf if budget is None else budget) / (cost / size).min(0))
+    affordable = xp.where(bought < most, xp.maximum(bought, least), most)
     sets, cars = confined_cars(futures)
     # With a unit in √area, a gradient step changes every place by the same share of its room.
-    room = np.minimum(affordable, 2 * size.max() * max(cars.max(initial=0), 1) + least).clip(1e-9)
-    unit = np.sqrt(room * room.mean())
-    today = np.array([by_place(kind.spaces) for kind in kinds])
-    return Limits(today, size, cost, budget, fixed, least, most, affordable, sets, cars, unit)
+    room = xp.minimum(affordable, 2 * size.max() * cars.max(initial=1.0) + least).clip(1e-9)
+    unit = stop_gradient(xp.sqrt(room * room.mean()))
+    today = xp.stack([by_place(kind.spaces) for kind in kinds])
+    return Limits(today, size, cost, budget, fixed == 1, least, most, affordable, sets, cars, unit)

@@ -5,10 +5,11 @@ from typing import ClassVar
 
 from jaxtyping import Array, Bool
 
+from jaxpark.city import regimes
 from jaxpark.city.choice import Flows
 from jaxpark.city.problem import Problem
 from jaxpark.city.results import MapEquilibrium, MapResult
-from jaxpark.city.supply import SupplyCost, equilibrium_cost, is_convex, optimal_cost
+from jaxpark.city.supply import TOLERANCE, SupplyCost, equilibrium_cost, is_convex, optimal_cost
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar
 
@@ -26,6 +27,13 @@ class SocialCost:
         """The part of the objective that falls on travellers. `full` is the map's `fullness`."""
         return optimal_cost(problem, previous, full, skip)
 
+    def differentiable_cost(
+        self, problem: Problem, previous: Flows, skip: Bool[Array, ""]
+    ) -> Scalar:
+        """The same, with derivatives in all of the problem, and not only in its spaces."""
+        solve = regimes.optimum if self.marginal else regimes.equilibrium
+        return solve(problem, TOLERANCE, previous, skip).social_cost
+
     def regime(self, result: MapResult) -> MapEquilibrium:
         """The part of a result whose social cost that is."""
         return result.optimum
@@ -34,7 +42,7 @@ class SocialCost:
         """The weight of the infrastructure cost in the objective."""
         return 0.0
 
-    def is_convex(self, scenario: MapScenario) -> bool:
+    def is_convex(self, scenario: MapScenario) -> bool | Bool[Array, ""]:
         """Whether it is convex in the spaces, so that the Frank–Wolfe gap bounds it."""
         return is_convex(scenario)
 

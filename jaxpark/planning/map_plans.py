@@ -4,15 +4,18 @@ import dataclasses
 import functools
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
 from jaxpark.city.results import MapResult
 from jaxpark.city.solve import solve_map
-from jaxpark.errors import NoSolutionError
+from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.appraisal import Worth
 from jaxpark.model.display import html_table, html_values
 from jaxpark.model.map_scenario import MapScenario
+from jaxpark.model.status import Status
+from jaxpark.numerics.arrays import is_traced, namespace, plain
 from jaxpark.planning.map_limits import Limits, Spaces
 from jaxpark.planning.map_objectives import OBJECTIVES
 
@@ -22,10 +25,11 @@ ByKind = dict[str, Float[np.ndarray, " places"]]
 def futures_of(scenario: MapScenario) -> tuple[list[MapScenario], Float[np.ndarray, " futures"]]:
     """The scenario in each future, or else as it is, and weights that add up to 1."""
     rows = scenario.design.futures if scenario.design else ()
-    weights = np.array([float(row.weight) for row in rows] or [1.0])
+    weights = namespace(rows).asarray([row.weight for row in rows]) if rows else np.ones(1)
     return [scenario.replace(row.changes) for row in rows] or [scenario], weights / weights.sum()
 
 
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class MapPlan:
     """The `spaces` of each kind at each place. It is solved when first asked for its `value`."""
@@ -80,11 +84,15 @@ class MapPlan:
         return values | {"spaces": _lists(self.spaces)}
 
 
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class BestMapPlan:
-    """The plan that `design` found for a map, and how good it is."""
+    """The plan that `design` found for a map, and how good it is.
 
-    objective: str
+    Under `jit` or `vmap` the numbers are arrays, and are NaN where `status` is not `Status.OK`.
+    """
+
+    objective: str = dataclasses.field(metadata={"static": True})
     value: float
     lower_bound: float | None
     """No plan within the same limits costs less. A problem that is not convex has no bound."""
@@ -93,6 +101,9 @@ class BestMapPlan:
     converged: bool
     interrupted: bool
     steps: int
+    starts: int
+    """How many runs of the optimiser it took."""
+    status: Status
     budget_value: float
     """By how much one more unit of budget would lower the objective."""
     _spaces: Spaces
@@ -112,8 +123,10 @@ class BestMapPlan:
         """That plan in whole spaces, within all limits; None if no such plan was found."""
         from jaxpark.planning.map_rounding import whole_spaces  # SciPy is slow to import.
 
-        capital = OBJECTIVES[self.objective].capital_charge(self.source) * self._limits.cost
-        spaces = whole_spaces(self._limits, self._spaces, self._slope + capital)
+        self._require_one("whole")
+        limits, spaces, slope = jax.tree.map(plain, (self._limits, self._spaces, self._slope))
+        capital = OBJECTIVES[self.objective].capital_charge(self.source) * limits.cost
+        spaces = whole_spaces(limits, spaces, slope + capital)
         return None if spaces is None else self._plan(spaces)
 
     @functools.cached_property
@@ -124,7 +137,7 @@ class BestMapPlan:
     @property
     def space_value(self) -> ByKind:
         """What one more space of each kind at each place would save travellers, under the plan."""
-        return dict(zip(self.source.kinds, -self._slope, strict=True))
+        return self._by_kind(-self._slope)
 
     @property
     def infrastructure_cost(self) -> float:
@@ -132,14 +145,14 @@ class BestMapPlan:
 
     @property
     def budget(self) -> float | None:
-        return self._limits.budget if self._limits.budget < np.inf else None
+        return self._limits.budget
 
     @property
     def gap(self) -> float | None:
         """The most, as a part of `value`, that any other plan could save."""
         if self.lower_bound is None:
             return None
-        return (self.value - self.lower_bound) / (abs(self.value) or 1.0)
+        return (self.value - self.lower_bound) / (abs(self.value) + (self.value == 0))
 
     @property
     def scenario(self) -> MapScenario:
@@ -153,6 +166,7 @@ class BestMapPlan:
 
     def appraise(self) -> Worth | None:
         """Whether the plan is worth its cost, against today's spaces; None without the table."""
+        self._require_one("appraise()")
         if (table := self.source.appraisal) is None:
             return None
         money = self.infrastructure_cost - self.today.infrastructure_cost
@@ -162,8 +176,9 @@ class BestMapPlan:
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python. Unless interrupted, this solves `today` and `whole`."""
-        names = "objective value lower_bound gap local converged steps infrastructure_cost budget"
-        values = {name: getattr(self, name) for name in [*names.split(), "budget_value"]}
+        self._require_one("to_dict()")
+        names = "objective value lower_bound gap local converged steps starts infrastructure_cost"
+        values = {n: plain(getattr(self, n)) for n in [*names.split(), "budget", "budget_value"]}
         values |= {
             "plan": {"spaces": _lists(self.plan.spaces)},
             "space_value": _lists(self.space_value),
@@ -173,13 +188,17 @@ class BestMapPlan:
             values["appraisal"] = (worth := self.appraise()) and worth.to_dict()
         return values
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if np.ndim(self.value):
+            return None
         names = "objective value lower_bound gap converged infrastructure_cost budget"
         values = html_values("BestMapPlan", {name: getattr(self, name) for name in names.split()})
         rows = [(k, self.today.spaces[k].sum(), m.sum()) for k, m in self.plan.spaces.items()]
         return values + html_table("Spaces", ("kind", "today", "plan"), rows)
 
     def __repr__(self) -> str:
+        if is_traced(self) or np.ndim(self.value):
+            return f"BestMapPlan({self.objective} = {self.value}, status = {self.status})"
         gap = "no bound" if self.gap is None else f"within {self.gap:.3%} of the best"
         return (
             f"BestMapPlan({self.objective} = {self.value:,.6g}, {'local' if self.local else gap}, "
@@ -188,8 +207,15 @@ class BestMapPlan:
         )
 
     def _plan(self, spaces: Spaces) -> MapPlan:
-        cost = float((self._limits.cost * spaces).sum())
-        return MapPlan(dict(zip(self.source.kinds, spaces, strict=True)), cost, self.source)
+        cost = plain((self._limits.cost * spaces).sum((-2, -1)))
+        return MapPlan(self._by_kind(spaces), cost, self.source)
+
+    def _by_kind(self, values: Spaces) -> ByKind:
+        return {kind: values[..., row, :] for row, kind in enumerate(self.source.kinds)}
+
+    def _require_one(self, task: str) -> None:
+        if is_traced(self) or np.ndim(self.value) or self.status != Status.OK:
+            raise InputError(f"{task} takes one plan. Call design outside jit and vmap for it.")
 
 
 def _lists(by_kind: ByKind) -> dict[str, list[float]]:

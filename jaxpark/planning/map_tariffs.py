@@ -15,13 +15,13 @@ from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.solve import posed, solve_map
 from jaxpark.city.supply import is_convex
 from jaxpark.errors import ComputationError, InputError, JaxparkWarning, NoSolutionError
+from jaxpark.model.checks import prepared
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.arrays import as_array
+from jaxpark.numerics.arrays import as_array, is_traced
 from jaxpark.numerics.constraints import Constraints
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.numerics.projections import Box
-from jaxpark.planning.map_design import on_host
 from jaxpark.planning.map_tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
 from jaxpark.planning.map_zones import Zones, zones_of
 
@@ -107,7 +107,12 @@ class BestMapTariff:
 
 def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
     """The prices that the scenario's `design.tariff` table asks for."""
-    scenario = on_host(scenario, "design_tariff")
+    if is_traced(scenario):
+        raise InputError(
+            "design_tariff on a map cannot run inside jit, vmap or grad. Call it outside them; "
+            "jaxpark.solve and jaxpark.design work inside."
+        )
+    scenario = prepared(scenario)
     if scenario.design is None or (table := scenario.design.tariff) is None:
         raise InputError("design.tariff is missing. Add [design.tariff] with a max_price.")
     zones, labels = zones_of(scenario)

@@ -16,7 +16,7 @@ from jaxpark.city.relaxation import with_elastic_demand
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
-from jaxpark.planning import map_design
+from jaxpark.planning import map_problem
 from tests.city import reference
 from tests.city.towns import CASES, approx, case, town_to_design
 
@@ -70,7 +70,7 @@ def test_a_crowded_town_is_proven_in_few_steps(seed):
 
 @pytest.mark.parametrize(("seed", "most_rows"), [(16, 128), (26, 128), (37, 128), (26, 0)])
 def test_a_best_plan_on_a_plateau_of_the_curve_is_proven(seed, most_rows, monkeypatch):
-    monkeypatch.setattr(map_design, "MOST_ROWS", most_rows)
+    monkeypatch.setattr(map_problem, "MOST_ROWS", most_rows)
     best = jaxpark.design(town_to_design(seed, layout=3))
     assert best.converged and 0 < best.gap < 1e-4
     assert best.plan.value == approx(best.value, rel=1e-6)
