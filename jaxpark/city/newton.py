@@ -18,8 +18,9 @@ from jaxpark.city.problem import ByClass, ByPool, ByTrip, Problem
 from jaxpark.numerics.arrays import Scalar, short_sum
 from jaxpark.numerics.linear import approximate_solve
 
-MAX_STEPS = 600
-"""Over all stages. A town of ordinary spreads takes about ten."""
+MAX_STEPS = 2000
+"""Over all stages. A town of ordinary spreads takes about ten. A plan that a design has left all
+but full, with a small spread, can take over 600."""
 
 MAX_WARM_STEPS = 25
 """A warm start that takes longer is given up for a cold one."""

@@ -78,8 +78,11 @@ def test_a_best_plan_on_a_plateau_of_the_curve_is_proven(seed, most_rows, monkey
 
 
 @pytest.mark.exhaustive
-def test_a_best_plan_that_just_fills_a_district_is_proven():
-    assert jaxpark.design(town_to_design(51, layout=6)).gap < 1e-4
+@pytest.mark.parametrize("nudge", range(8))
+def test_a_best_plan_that_just_fills_a_district_is_proven(nudge):
+    scenario = town_to_design(51, layout=6)  # The path to it changes with the last digits.
+    budget = scenario.design.budget * (1 + 1e-9 * nudge)
+    assert jaxpark.design(scenario.replace({"design.budget": budget})).gap < 1e-4
 
 
 def test_elastic_demand_never_costs_more_and_costs_the_same_at_the_true_multipliers():
@@ -170,7 +173,9 @@ def test_fixed_places_stay_and_candidate_sites_are_built():
             assert np.array_equal(spaces[fixed], best.today.spaces[kind][fixed])
 
 
-@pytest.mark.parametrize("changes", [{}, {"design.min_area": "most", "design.budget": 1e7}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"design.min_area": "most", "design.budget": 1e7}, {"classes.av.scale": 0.0}]
+)
 def test_the_whole_plan_is_within_all_limits_and_nearly_as_good(changes):
     best = designed(changes)
     assert all((spaces % 1 == 0).all() for spaces in best.whole.spaces.values())
