@@ -167,6 +167,8 @@ def _root(function: Callable[[Scalar], Scalar], upper: Scalar, tolerance: Scalar
 
 
 def _products(rows: Float[Array, "rows *variables"], x: Variables) -> PerRow:
+    if len(rows) <= UNROLLED:  # Within a loop, XLA runs this faster than a matrix product.
+        return _row_sums(rows * materialised(x)[None])
     return rows.reshape(len(rows), x.size) @ x.ravel()
 
 
