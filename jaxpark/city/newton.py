@@ -111,7 +111,8 @@ def solve_flows(
         start = jax.lax.cond(
             old.cold, lambda: _cold_start(widened, kernel, costs, marginal), lambda: start
         )
-        limit = jnp.where(old.warm, MAX_WARM_STEPS, MAX_STEPS)
+        # Under `vmap`, a lane that is done comes here too, and the others would wait for it.
+        limit = jnp.where(old.done, 0, jnp.where(old.warm, MAX_WARM_STEPS, MAX_STEPS))
         goal = jnp.where(last, tolerance, STAGE_TOLERANCE)
         new = _newton(widened, kernel, costs, marginal, start, goal, old.solution.steps, limit)
         stuck = ~new.converged & ((new.steps >= limit) | ~jnp.isfinite(new.flows.residual).all())

@@ -87,8 +87,9 @@ def solve_optimum(
             lambda: (_first_model(problem, previous), guess),
             lambda: _newton_step(problem, old.flows, old.damping, old.cautious),
         )
-        unusable = ~jnp.isfinite(costs.base).all()
-        flows, converged, steps = solve_flows(problem, costs, True, tolerance, start, unusable)
+        # Under `vmap`, a lane that has finished comes here too.
+        idle = ~unfinished(old) | ~jnp.isfinite(costs.base).all()
+        flows, converged, steps = solve_flows(problem, costs, True, tolerance, start, idle)
         cost, error = social_cost(problem, flows), _model_error(problem, flows)
         noise = SLACK * tolerance * _turnover(problem, flows)
         accept = converged & (cost <= old.social_cost + noise)

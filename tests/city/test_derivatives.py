@@ -7,6 +7,10 @@ import numpy as np
 
 import jaxpark
 from jaxpark import Status
+from jaxpark.city import newton
+from jaxpark.city.capacity import fits
+from jaxpark.city.optimum import solve_optimum
+from jaxpark.city.problem import problem_of
 from jaxpark.numerics.linear import MAX_DIRECT, linear_solve
 from tests.city import towns
 from tests.city.towns import approx, case
@@ -92,3 +96,22 @@ def test_a_large_linear_system_is_solved_transposed_or_flagged():
     row = jax.grad(lambda b: solve(matrix, b)[0])(right)
     assert np.asarray(row) == approx(np.linalg.inv(matrix)[0], abs=1e-8)
     assert np.isnan(solve(matrix * (np.arange(size) > 0)[:, None], right)).all()
+
+
+def test_a_lane_with_no_solution_does_not_keep_the_others_waiting(monkeypatch):
+    evaluations, flows_at = [], newton.flows_at
+
+    def counted(*arguments):
+        jax.debug.callback(lambda: evaluations.append(1))
+        return flows_at(*arguments)
+
+    def optimum(scale):
+        problem = problem_of(case("shared").replace({"classes.av.scale": scale}))
+        return solve_optimum(problem, 1e-8, skip=~fits(problem)).converged
+
+    monkeypatch.setattr(newton, "flows_at", counted)
+    lanes = jax.jit(jax.vmap(optimum))
+    assert lanes(np.array([0.2, 0.2])).tolist() == [True, True]
+    needed = len(evaluations)
+    assert lanes(np.array([0.2, 50.0])).tolist() == [True, False]
+    assert 0 < len(evaluations) - needed <= needed
