@@ -10,7 +10,7 @@ import pytest
 from tests.marks import exhaustive
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-SLOW = ("02-gradients", "05-the-map")
+SLOW = ("01-equilibrium-and-prices", "02-gradients", "05-the-map")
 
 
 def code_cells(notebook):

@@ -19,6 +19,7 @@ from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
 from jaxpark.planning import map_problem
 from tests.city import reference
 from tests.city.towns import CASES, approx, case, town_to_design
+from tests.marks import exhaustive
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
@@ -68,7 +69,9 @@ def test_a_crowded_town_is_proven_in_few_steps(seed):
     assert best.gap < 1e-4 and best.plan.value == approx(best.value, rel=1e-6)
 
 
-@pytest.mark.parametrize(("seed", "most_rows"), [(16, 128), (26, 128), (37, 128), (26, 0)])
+@pytest.mark.parametrize(
+    ("seed", "most_rows"), [(16, 128), (26, 128), (37, 128), exhaustive(26, 0)]
+)
 def test_a_best_plan_on_a_plateau_of_the_curve_is_proven(seed, most_rows, monkeypatch):
     monkeypatch.setattr(map_problem, "MOST_ROWS", most_rows)
     best = jaxpark.design(town_to_design(seed, layout=3))

@@ -10,6 +10,7 @@ import jaxpark
 from jaxpark.cli.main import main
 from jaxpark.errors import InputError, NoSolutionError
 from tests.city.towns import CASES, approx, case, town
+from tests.marks import exhaustive
 
 
 def priced(changes={}, **table):  # noqa: B006
@@ -57,7 +58,7 @@ def test_each_place_is_in_the_band_or_has_its_price_at_the_limit(most):
     assert (price[occupancy < 0.6] < 1e-3).all() and (price[occupancy > 0.8] > most - 1e-3).all()
 
 
-@pytest.mark.parametrize("seed", [1, 3, 8])
+@pytest.mark.parametrize("seed", [1, exhaustive(3), exhaustive(8)])
 def test_a_band_is_reached_from_places_that_are_quite_full_or_quite_empty(seed):
     table = {"max_price": 8.0, "occupancy": [0.6, 0.8]}
     best = jaxpark.design_tariff(town(seed, layout=2).replace({"design.tariff": table}))

@@ -9,6 +9,7 @@ import pytest
 import jaxpark
 from tests import comparison, reference
 from tests.known import case_tables
+from tests.marks import exhaustive
 
 
 class Blend(eqx.Module):
@@ -29,7 +30,11 @@ def with_curve(weights):
     )
 
 
-@pytest.mark.parametrize("weights", np.eye(3), ids=["infinite", "flat", "bent"])
+@pytest.mark.parametrize(
+    "weights",
+    [np.eye(3)[0], exhaustive(np.eye(3)[1]), np.eye(3)[2]],
+    ids=["infinite", "flat", "bent"],
+)
 def test_a_users_curve(weights):
     tables = case_tables("binomial-half")
     tables["search"] = (lambda q: 1 / (1 - q) ** 2) if weights[0] else (lambda q: 1 + q**4)

@@ -12,6 +12,7 @@ from jax.test_util import check_grads
 import jaxpark
 from jaxpark.model.curves import as_curve
 from tests.known import UNOPTIMISED, case_tables
+from tests.marks import exhaustive
 
 quickly = functools.partial(jax.jit, compiler_options=UNOPTIMISED)
 
@@ -50,6 +51,7 @@ def test_reverse_over_reverse_in_every_lane():
     )
 
 
+@pytest.mark.exhaustive
 def test_reverse_over_forward_inside_a_loop():
     def slopes(share):
         return jax.lax.map(jax.jacfwd(plateau_costs), share[None]).sum()
@@ -110,7 +112,7 @@ def test_a_users_curve(weights, cruising):
     [
         lambda a: jaxpark.Binomial(),
         lambda a: jaxpark.Exponential(a, 4 * a),
-        lambda a: as_curve(Blend(a * np.eye(3)[0], a)),
+        exhaustive(lambda a: as_curve(Blend(a * np.eye(3)[0], a))),
         lambda a: as_curve(Blend(a * np.eye(3)[2], a)),
     ],
     ids=["binomial", "exponential", "a smooth function", "a bend that moves"],

@@ -51,6 +51,7 @@ def test_a_plan_that_only_just_parks_everyone_is_proven():
     assert jaxpark.design(jaxpark.Scenario(**problems.seeded(43))).gap <= 1e-4
 
 
+@pytest.mark.exhaustive
 def test_four_thousand_cells_are_proven_too():
     best = jaxpark.design(scenario().replace({"design.cells": 4000}))
     assert best.gap <= 1e-4

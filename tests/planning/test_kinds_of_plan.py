@@ -212,24 +212,24 @@ def test_futures_and_stages_have_elasticities(kind, keys):
         assert ranked[key] == pytest.approx(slope, rel=0.03, abs=2e-4), key
 
 
+@pytest.mark.exhaustive
 def test_a_future_outside_the_tail_may_have_only_just_enough_spaces():
     _, best = kinds.designed("cvar/social_cost/piecewise/500")
     assert best.converged and best.gap <= 1e-4
 
 
 # Each has a local optimum that the first run ends at. The benchmarks run all of `RELEASED`.
-@pytest.mark.parametrize("name", ["mean/1", "mean/2", "cvar/1", "cvar/4", "cvar/5"])
+@pytest.mark.parametrize(
+    "name", ["mean/1", "mean/2", "cvar/1", *map(exhaustive, ["cvar/4", "cvar/5"])]
+)
 def test_no_plan_costs_more_than_the_released_one(name):
     name = name.replace("/", "/total_cost/piecewise/")
     assert kinds.designed(name)[0] <= kinds.RELEASED[name] * (1 + kinds.MOST_ABOVE_RELEASED)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
-    "name",
-    [
-        "plain/unpriced_cost/exponential/1",
-        pytest.param("mean/unpriced_cost/binomial/2", marks=pytest.mark.exhaustive),
-    ],
+    "name", ["plain/unpriced_cost/exponential/1", "mean/unpriced_cost/binomial/2"]
 )
 def test_an_unpriced_plan_leaves_a_local_optimum_at_the_border_between_the_classes(name):
     value, best = kinds.designed(name)
