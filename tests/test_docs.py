@@ -10,7 +10,7 @@ import pytest
 
 from jaxpark.cli.main import main
 from jaxpark.model import shapes
-from jaxpark.planning import objectives
+from jaxpark.planning.corridor import objectives
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

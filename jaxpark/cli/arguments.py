@@ -10,7 +10,6 @@ from jaxpark.io.files import check_output
 
 if TYPE_CHECKING:
     from jaxpark.model.checks import AnyScenario, S
-    from jaxpark.model.scenario import Scenario
 
 
 def add_command(
@@ -47,22 +46,13 @@ def with_flags(scenario: "S", changes: Mapping[str, Any]) -> "S":
     return scenario
 
 
-def any_scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "AnyScenario":
+def scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "AnyScenario":
     """Load SCENARIO, with those `changes` that are not None. Refuse a bad --out before any work."""
     from jaxpark.io.scenario_file import load
 
     scenario = with_flags(load(args.scenario), changes)
     if args.out is not None:
         check_output(args.out, folder=True)
-    return scenario
-
-
-def scenario_of(args: argparse.Namespace, changes: Mapping[str, Any] = {}) -> "Scenario":
-    """`any_scenario_of`, for a command that has no use for a map."""
-    from jaxpark.model.scenario import Scenario
-
-    if not isinstance(scenario := any_scenario_of(args, changes), Scenario):
-        raise InputError(f"{args.scenario} is a map, and this command takes a corridor. Give one.")
     return scenario
 
 

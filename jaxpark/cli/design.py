@@ -13,7 +13,7 @@ from jaxpark.cli.arguments import (
     add_json,
     add_out,
     add_scenario,
-    any_scenario_of,
+    scenario_of,
     with_flags,
 )
 from jaxpark.cli.printing import note, note_written, print_json
@@ -23,8 +23,8 @@ from jaxpark.io.files import check_output
 
 if TYPE_CHECKING:
     from jaxpark.model.scenario import Scenario
-    from jaxpark.planning.comparisons import Comparison
-    from jaxpark.planning.plans import BestPlan
+    from jaxpark.planning.corridor.comparisons import Comparison
+    from jaxpark.planning.corridor.plans import BestPlan
 
 
 def add_parser(subparsers: Any) -> None:
@@ -56,7 +56,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from jaxpark.model.map_scenario import MapScenario
 
-    if isinstance(scenario := any_scenario_of(args), MapScenario):
+    if isinstance(scenario := scenario_of(args), MapScenario):
         from jaxpark.cli import map_design
 
         map_design.run(args, scenario)

@@ -8,9 +8,7 @@ from jaxpark.cli.printing import note_written, print_json, table
 from jaxpark.cli.waiting import waiting
 
 if TYPE_CHECKING:
-    from jaxpark.model.scenario import Scenario
-
-_DEFAULT = "optimum.total_cost"
+    from jaxpark.model.checks import AnyScenario
 
 
 def add_parser(subparsers: Any) -> None:
@@ -21,7 +19,8 @@ def add_parser(subparsers: Any) -> None:
         "--result",
         metavar="NAME",
         help="a result of solve, such as equilibrium.hv.cost "
-        f"(default: the best plan's value; with no design, {_DEFAULT})",
+        "(default: the best plan's value; with no budget, optimum.total_cost on a corridor "
+        "and equilibrium.social_cost on a map)",
     )
     add_json(parser)
     add_out(parser)
@@ -48,14 +47,14 @@ def run(args: argparse.Namespace) -> None:
     print(f"\nIf an input rises by 1%, {subject} changes by this many percent.")
 
 
-def _ranked(scenario: "Scenario", result: str | None) -> tuple[str, dict[str, float]]:
+def _ranked(scenario: "AnyScenario", result: str | None) -> tuple[str, dict[str, float]]:
     from jaxpark.planning.design import design
-    from jaxpark.planning.elasticities import elasticities
+    from jaxpark.planning.elasticities import default_result, elasticities
 
     plan = scenario.design if result is None else None
     with waiting("Differentiating") as advance:
-        if plan is None or (plan.budget is None and not plan.stages):
-            name = _DEFAULT if result is None else result
+        if plan is None or (plan.budget is None and not getattr(plan, "stages", ())):
+            name = default_result(scenario) if result is None else result
             return name, elasticities(scenario, name)
         best = design(scenario, progress=advance)
         if best.interrupted:

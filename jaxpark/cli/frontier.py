@@ -69,8 +69,7 @@ def _budgets(text: str) -> np.ndarray:
 def _row(budget: float, best: Any) -> list[Any]:
     if best is None:
         return [budget, None, None, None, "cannot park everyone"]
-    remark = "" if best.limits.budget_binds else "money left over"
+    remark = "" if best.budget_binds else "money left over"
     remark = remark if best.converged else "NOT converged"
-    new_money = best.source.design.budget_basis == "new_money"
-    spent = budget - best.unspent if new_money else best.infrastructure_cost
-    return [budget, best.value, best.lower_bound, spent, remark]
+    standing = best.budget - budget  # Its cost is not part of a budget of new money.
+    return [budget, best.value, best.lower_bound, best.infrastructure_cost - standing, remark]

@@ -13,9 +13,8 @@ from jaxpark.cli.worth_text import worth_text
 from jaxpark.io.files import check_output
 from jaxpark.io.map_results import map_document, place_names
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.minimise import Options
-from jaxpark.planning.map_design import design_map
-from jaxpark.planning.map_plans import BestMapPlan
+from jaxpark.planning.city.plans import BestMapPlan
+from jaxpark.planning.design import design
 from jaxpark.reports.map_folder import MapFolder
 
 LARGEST_CHANGES = 8
@@ -30,7 +29,7 @@ def run(args: argparse.Namespace, scenario: MapScenario) -> None:
         check_output(Path(args.out, name), [args.scenario])
     limit = {} if args.max_steps is None else {"max_steps": args.max_steps}
     with waiting("Designing") as advance:
-        best = design_map(scenario, None, Options(progress=advance, **limit), not args.no_bound)
+        best = design(scenario, bound=not args.no_bound, progress=advance, **limit)
     with waiting("Solving today's spaces and the plan in whole spaces"):
         document = map_document(best.to_dict(), scenario)
     if args.json:
@@ -89,7 +88,7 @@ def _finding(best: BestMapPlan) -> str:
         lines.append(
             "The problem is not convex, so the search is local: another plan may be better."
         )
-    if best.budget_value > 0:
+    if best.budget_binds:
         lines.append(f"One more unit of budget would save {figure(best.budget_value)}.")
     elif best.budget is not None:
         lines.append("More budget would save nothing.")

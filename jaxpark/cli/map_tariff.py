@@ -12,8 +12,8 @@ from jaxpark.errors import InputError
 from jaxpark.io.files import check_output
 from jaxpark.io.map_results import map_document
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.minimise import Options
-from jaxpark.planning.map_tariffs import BestMapTariff, design_map_tariff
+from jaxpark.planning.city.tariffs import BestMapTariff
+from jaxpark.planning.tariffs import design_tariff
 from jaxpark.reports.map_folder import MapFolder
 
 MOST_ZONES = 12
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace, scenario: MapScenario) -> None:
     if args.out is not None:
         check_output(Path(args.out, "tariff.toml"), [args.scenario])
     with waiting("Pricing") as advance:
-        best = design_map_tariff(scenario, Options(progress=advance))
+        best = design_tariff(scenario, progress=advance)
     if best.interrupted:
         raise KeyboardInterrupt
     document = map_document(best.to_dict(), scenario)

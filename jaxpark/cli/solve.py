@@ -8,8 +8,8 @@ from jaxpark.cli.arguments import (
     add_json,
     add_out,
     add_scenario,
-    any_scenario_of,
     refuse_flags,
+    scenario_of,
 )
 from jaxpark.cli.printing import figure, note_written, print_json, table
 from jaxpark.cli.waiting import waiting
@@ -48,7 +48,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    scenario = any_scenario_of(args)
+    scenario = scenario_of(args)
 
     from jaxpark.model.map_scenario import MapScenario
 

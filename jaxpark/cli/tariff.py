@@ -5,7 +5,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, any_scenario_of
+from jaxpark.cli.arguments import add_command, add_json, add_out, add_scenario, scenario_of
 from jaxpark.cli.printing import figure, note_written, print_json, table
 from jaxpark.cli.waiting import waiting
 from jaxpark.errors import InputError
@@ -13,7 +13,7 @@ from jaxpark.io.files import check_output
 
 if TYPE_CHECKING:
     from jaxpark.model.scenario import Scenario
-    from jaxpark.planning.tariffs import BestTariff
+    from jaxpark.planning.corridor.tariffs import BestTariff
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from jaxpark.model.map_scenario import MapScenario
 
-    if isinstance(scenario := any_scenario_of(args), MapScenario):
+    if isinstance(scenario := scenario_of(args), MapScenario):
         from jaxpark.cli import map_tariff
 
         map_tariff.run(args, scenario)

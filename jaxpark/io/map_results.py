@@ -13,8 +13,8 @@ from jaxpark.model.locations import Locations
 from jaxpark.model.map_scenario import MapScenario
 
 if TYPE_CHECKING:
-    from jaxpark.planning.map_plans import BestMapPlan
-    from jaxpark.planning.map_tariffs import BestMapTariff
+    from jaxpark.planning.city.plans import BestMapPlan
+    from jaxpark.planning.city.tariffs import BestMapTariff
 
 
 def map_document(values: Mapping[str, Any], scenario: MapScenario) -> dict[str, Any]:

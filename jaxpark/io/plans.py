@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxpark.io.results import stamped
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.comparisons import Comparison
-from jaxpark.planning.objectives import OBJECTIVES, TotalCost
-from jaxpark.planning.padding import known_site
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.comparisons import Comparison
+from jaxpark.planning.corridor.objectives import OBJECTIVES, TotalCost
+from jaxpark.planning.corridor.padding import known_cell_values
+from jaxpark.planning.corridor.plans import BestPlan
 
 Columns = dict[str, np.ndarray]
 
@@ -36,9 +36,9 @@ def plan_columns(best: BestPlan) -> Columns:
     edges, area, share = (np.asarray(values) for values in best.plan.to_dict().values())
     scenario = best.scenario.replace(supply=best.source.supply)
     objective = OBJECTIVES.get(best.objective, TotalCost())
-    site, size = known_site(scenario, objective, edges), float(scenario.av.space_size)
-    today = known_site(scenario.replace(supply=scenario.standing), objective, edges).today
-    widths, (least, most) = np.diff(edges), site.limits(scenario.get("design.hold"))
+    by_cell, size = known_cell_values(scenario, objective, edges), float(scenario.av.space_size)
+    today = known_cell_values(scenario.replace(supply=scenario.standing), objective, edges).today
+    widths, (least, most) = np.diff(edges), by_cell.limits(scenario.get("design.hold"))
     columns = {
         "inner": edges[:-1],
         "outer": edges[1:],

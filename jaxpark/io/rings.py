@@ -14,7 +14,7 @@ from jaxpark.io import zones
 from jaxpark.io.results import CLASSES, REGIMES, stamped
 from jaxpark.model.earth import EARTH_RADIUS
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
 
 Line = Float[np.ndarray, "points 2"]
 

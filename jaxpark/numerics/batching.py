@@ -110,6 +110,25 @@ def batched(function: Callable[..., Any], *, chunk: int = CHUNK) -> Callable[...
     return many
 
 
+def each_on_devices(function: Callable[[T], R], trees: Sequence[T]) -> list[R]:
+    """`function` of each pytree, as Python numbers and NumPy arrays. Each shape is compiled once.
+
+    A device takes one at a time. That suits loops that differ too much in length for a `vmap`.
+    """
+    grouped, results = Grouped(trees), {}
+    for group, members in zip(grouped.groups, grouped.members, strict=True):
+        leaves, layout = jax.tree.flatten(_one_at_a_time(function)(group))
+        rows = (leaf.tolist() if leaf.ndim == 1 else leaf for leaf in leaves)
+        for index, *row in zip(members, *rows, strict=True):
+            results[index] = jax.tree.unflatten(layout, row)
+    return [results[index] for index in range(len(trees))]
+
+
+@functools.cache
+def _one_at_a_time(function: Callable[[T], R]) -> Callable[[T], R]:
+    return batched(function, chunk=1)
+
+
 def _rounds(
     one_chunk: Callable[..., Any], chunk: int, width: int, block: Any, count: Any, shared: Any
 ) -> Any:

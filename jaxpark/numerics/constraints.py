@@ -13,10 +13,11 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxpark.numerics.arrays import UNROLLED, Scalar, long_sum, materialised, weighted_sum
-from jaxpark.numerics.projections import ConvexSet, Variables
+from jaxpark.numerics.arrays import TINY, UNROLLED, Scalar, long_sum, materialised, weighted_sum
+from jaxpark.numerics.projections import Box, ConvexSet, Variables
 from jaxpark.numerics.roots import Iterate, Residual, newton_bisection
 
 PerRow = Float[Array, " rows"]
@@ -60,6 +61,11 @@ class Constraints(eqx.Module):
     rows: Float[Array, "rows *variables"]
     limits: PerRow
 
+    @classmethod
+    def box(cls, lower: Variables, upper: Variables) -> "Constraints":
+        """lower ≤ x ≤ upper, and no budget."""
+        return jax.device_put(cls(Box(lower, upper), np.zeros((0, *upper.shape)), np.zeros(0)))  # type: ignore[arg-type]
+
     def excess(self, x: Variables) -> PerRow:
         """By how much `x` exceeds each limit."""
         return _products(self.rows, x) - self.limits
@@ -95,12 +101,31 @@ class Constraints(eqx.Module):
         self, x: Variables, step: Variables, stiff: Float[Array, "rank *variables"], guess: PerRow
     ) -> Projection:
         """The feasible z with the least |z − (x + step)|² + Σ (stiff[i]·(z − x))²."""
-        sizes = _row_sums(abs(stiff)) + 1e-100
+        sizes = _row_sums(abs(stiff)) + TINY
         rows = stiff / sizes.reshape(-1, *[1] * x.ndim)
         both = self.and_at_least(-rows, -_products(rows, x))
         compliance = jnp.append(jnp.zeros_like(guess), 1 / sizes**2)
         z, prices = _maximise_dual(both, compliance, x + step, jnp.pad(guess, (0, len(stiff))))
         return Projection(z, prices[: len(guess)])
+
+
+def project_on_first(
+    x: Variables, sets: Callable[[Int[Array, ""]], Constraints], count: ArrayLike
+) -> tuple[Variables, Int[Array, ""]]:
+    """The point nearest to `x` in the first of `count` sets that is not empty, and its index.
+
+    The point is NaN if all of them are empty.
+    """
+
+    def attempt(state: tuple[Variables, Array, Array]) -> tuple[Variables, Array, Array]:
+        constraints = sets(state[2])
+        nearest = constraints.project(x).x
+        return nearest, constraints.hold_at(nearest), state[2] + 1
+
+    nearest, found, tries = jax.lax.while_loop(
+        lambda state: ~state[1] & (state[2] < count), attempt, (x, jnp.array(False), jnp.array(0))
+    )
+    return jnp.where(found, nearest, jnp.nan), tries - 1
 
 
 class _Dual(NamedTuple):

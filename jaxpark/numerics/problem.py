@@ -159,6 +159,10 @@ class Solution(NamedTuple):
         value = self.best.value
         return (value < jnp.inf) & (self.multipliers.error(value) <= STATIONARY * abs(value))
 
+    def converged(self, tight: Bool[Array, ""]) -> Bool[Array, ""]:
+        """Whether it is proven, or is a local optimum where no `tight` bound could prove it."""
+        return (self.proven | (self.stationary & ~tight)) & ~self.interrupted
+
 
 def inequality_penalty(
     excess: Float[Array, " conditions"], multipliers: Array, slack: Scalar, scale: ArrayLike

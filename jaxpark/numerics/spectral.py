@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import TINY, Scalar
 from jaxpark.numerics.constraints import Constraints, PerRow
 from jaxpark.numerics.projections import Variables
 
@@ -64,7 +64,7 @@ def projected_gradient(
         longer = jnp.where(length > 0, FLAT_GROWTH, 1.0) * last.size
         size = jnp.where(unexplained > 0, length / unexplained, longer)
 
-        unit = 1 / jnp.maximum(abs(gradient).max(), 1e-100)
+        unit = 1 / jnp.maximum(abs(gradient).max(), TINY)
         size = jnp.where(last.size > 0, size, FIRST_MOVE * unit)
         size = jnp.clip(size, SHORTEST_MOVE * unit, LONGEST_MOVE * unit)
         taken = fraction * size

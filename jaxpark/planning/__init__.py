@@ -1,1 +1,1 @@
-"""Objectives, the Optax loop, bounds, calibration and the paper's closed forms."""
+"""Plans, tariffs, frontiers and elasticities, for a corridor or a map."""

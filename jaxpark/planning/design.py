@@ -2,27 +2,31 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import optax
 
-from jaxpark.corridor.solve import prepared
 from jaxpark.errors import InputError, JaxparkWarning
+from jaxpark.model.checks import AnyScenario, prepared
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.model.scenario import Scenario
 from jaxpark.numerics.arrays import concrete
 from jaxpark.numerics.minimise import Options
-from jaxpark.planning.map_design import design_map
-from jaxpark.planning.map_plans import BestMapPlan
-from jaxpark.planning.objectives import UserObjective, objective_of
-from jaxpark.planning.planner import Planner
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.city.planner import MapPlanner
+from jaxpark.planning.city.plans import BestMapPlan
+from jaxpark.planning.common.outcome import Outcome
+from jaxpark.planning.common.planner import Planner
+from jaxpark.planning.common.results import BestDesign
+
+if TYPE_CHECKING:
+    from jaxpark.planning.corridor.objectives import UserObjective
+    from jaxpark.planning.corridor.plans import BestPlan
 
 
 @overload
 def design(
-    scenario: Scenario, objective: str | UserObjective | None = None, **options: Any
-) -> BestPlan: ...
+    scenario: Scenario, objective: "str | UserObjective | None" = None, **options: Any
+) -> "BestPlan": ...
 
 
 @overload
@@ -30,69 +34,68 @@ def design(scenario: MapScenario, objective: str | None = None, **options: Any) 
 
 
 def design(  # type: ignore[misc]
-    scenario: Scenario | MapScenario,
-    objective: str | UserObjective | None = None,
+    scenario: AnyScenario,
+    objective: "str | UserObjective | None" = None,
     *,
     optimiser: optax.GradientTransformation | None = None,
     bound: bool = True,
     max_steps: int = Options.max_steps,
     progress: Callable[[int, float], object] | None = None,
-) -> BestPlan | BestMapPlan:
+) -> BestDesign:
     """Choose k(x) and θ(x) to solve Eq. (18)–(20), as the scenario's `design` table sets it out:
 
         minimise the objective, with  ∫ k·(L + v_a·θ) ≤ budget  and  min_area ≤ k ≤ max_area.
 
-    `objective` overrides the table's: a name, or a differentiable function of a `solve` result.
-    `optimiser` is an Optax optimiser; it sees areas scaled to about 1, and gradients that already
-    include the budget penalty. `bound=False` gives the same plan with no lower bound. `max_steps`
-    limits each start. `progress(steps, value)` is called with the steps since the last call and the
-    best value yet. Ctrl-C returns the best plan so far, marked as `interrupted`.
+    For a map, it chooses the spaces of each kind at each place in the same way.
+
+    `objective` overrides the table's: a name or, on a corridor, a differentiable function of a
+    `solve` result. `optimiser` is an Optax optimiser; it sees areas scaled to about 1, and
+    gradients that already include the budget penalty. `bound=False` gives the same plan with no
+    lower bound. `max_steps` limits each start. `progress(steps, value)` is called with the steps
+    since the last call and the best value yet. Ctrl-C returns the best plan so far, marked as
+    `interrupted`.
 
     It works under `jit` and `vmap`, with no progress or Ctrl-C, and with a `status` in place of an
     error. `value` has first derivatives in the scenario, by the envelope theorem.
-
-    For a map it chooses the spaces of each kind at each place, and takes a named objective:
-    see `jaxpark.planning.map_design.design_map`.
     """
-    options = Options(optimiser, max_steps, progress)
-    if isinstance(scenario, MapScenario):
-        return _warn_if_unconverged(design_map(scenario, objective, options, bound))
-    scenario = designable(scenario)
-    chosen = objective_of(scenario.get("design.objective") if objective is None else objective)
-    planner = Planner(chosen, options, bound)
-    return _warn_if_unconverged(BestPlan.of(planner(scenario), scenario, planner))
-
-
-def _warn_if_unconverged(best: BestPlan | BestMapPlan) -> BestPlan | BestMapPlan:
+    options, planner = Options(optimiser, max_steps, progress), planner_of(scenario, objective)
+    best = result_of(planner, planner.optimise(options), options, bound)
     if (seen := concrete(best)) is not None and not seen.converged:
         cause = "was interrupted" if seen.interrupted else f"stopped after {seen.steps:,} steps"
         gap = "" if seen.gap is None else f", and at most {seen.gap:.2%} above the best"
-        warnings.warn(
-            f"The design has not converged: it {cause}. The plan is within all limits{gap}.",
-            JaxparkWarning,
-            stacklevel=3,
-        )
+        message = f"The design has not converged: it {cause}. The plan is within all limits{gap}."
+        warnings.warn(message, JaxparkWarning, stacklevel=2)
     return best
 
 
-def designable(scenario: Scenario) -> Scenario:
-    """The scenario, checked as far as its values are known, if it sets a design problem."""
-    scenario = prepared(scenario)
-    table = scenario.design
-    unfunded = table is None or (table.budget is None and not table.stages)
-    if unfunded or scenario.get("design.max_area") is None:
-        raise InputError(
-            f"design.{'budget' if unfunded else 'max_area'} is missing. A design needs a [design] "
-            "table with a budget, and with a max_area, without which the best plan piles every "
-            "space at the centre."
-        )
-    return scenario
-
-
-def known(scenario: Scenario, task: str) -> Scenario:
-    """The checked scenario, for a `task` that cannot be traced."""
+def planner_of(scenario: AnyScenario, objective: "str | UserObjective | None" = None) -> Planner:
+    """For the scenario, which is checked as far as its values are known."""
     if isinstance(scenario, MapScenario):
-        raise InputError(f"{task} takes a corridor, not a map. For a map, use sweep or jax.grad.")
+        if not isinstance(objective, str | None):
+            raise InputError("A map's objective is a name, such as social_cost. Give one.")
+        named = scenario.replace({"design.objective": objective} if objective else {})
+        return MapPlanner(prepared(named))
+    # The corridor is imported only if it is used: a map needs no Diffrax.
+    from jaxpark.planning.corridor.objectives import objective_of
+    from jaxpark.planning.corridor.planner import CorridorPlanner
+
+    scenario = prepared(scenario)
+    if objective is None:
+        objective = scenario.design.objective if scenario.design else "total_cost"
+    return CorridorPlanner.of(scenario, objective_of(objective))
+
+
+def result_of(planner: Planner, outcome: Outcome, options: Options, bound: bool) -> BestDesign:
+    """What `design` returns for an outcome of the `planner`."""
+    if isinstance(planner, MapPlanner):
+        return BestMapPlan.of(planner, outcome, options, bound)
+    from jaxpark.planning.corridor.plans import BestPlan
+
+    return BestPlan.of(planner, outcome, options, bound)  # type: ignore[arg-type]
+
+
+def known(scenario: AnyScenario, task: str) -> AnyScenario:
+    """The checked scenario, for a `task` that cannot be traced."""
     scenario = prepared(scenario)
     if concrete(scenario) is None:
         raise InputError(

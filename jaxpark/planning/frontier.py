@@ -1,9 +1,8 @@
-"""Many designs at once, dealt out to all local devices: a frontier, or the cases of a sweep."""
+"""Many designs at once: a frontier, or the cases of a sweep."""
 
 import contextlib
 import dataclasses
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -11,23 +10,20 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jaxpark.errors import InputError
+from jaxpark.model.checks import AnyScenario
 from jaxpark.model.display import html_columns
-from jaxpark.model.scenario import Scenario
 from jaxpark.model.status import Status
-from jaxpark.model.supply import budget_base
 from jaxpark.numerics.arrays import as_array
-from jaxpark.numerics.batching import Grouped, batched
-from jaxpark.planning.design import designable, known
-from jaxpark.planning.discretise import discretise
-from jaxpark.planning.objectives import objective_of
-from jaxpark.planning.outcome import Outcome
-from jaxpark.planning.planner import Planner, on_host
-from jaxpark.planning.plans import BestPlan
-from jaxpark.planning.refusals import cost_of_all_land, least_budget
-from jaxpark.planning.site import Grid, grid_of
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.common.planner import Planner
+from jaxpark.planning.common.results import BestDesign
+from jaxpark.planning.design import known, planner_of, result_of
 
 MOST_BUDGETS = 10_000
-DEFAULT_BUDGETS = 16
+"""Every plan is kept in memory, and this many take minutes."""
+
+DEFAULT_BUDGETS, LEAST_RANGE = 16, 0.01
+"""Enough for a smooth curve. They span at least this part of the most that is of any use."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +32,7 @@ class Frontier:
 
     objective: str
     budgets: np.ndarray
-    designs: tuple[BestPlan | None, ...] = dataclasses.field(repr=False)
+    designs: tuple[BestDesign | None, ...] = dataclasses.field(repr=False)
 
     @property
     def values(self) -> np.ndarray:
@@ -65,7 +61,7 @@ class Frontier:
         return html_columns(f"Frontier of {columns.pop('objective')}", columns)
 
 
-def frontier(scenario: Scenario, budgets: ArrayLike, *, bound: bool = True) -> Frontier:
+def frontier(scenario: AnyScenario, budgets: ArrayLike, *, bound: bool = True) -> Frontier:
     """Design for each of `budgets`. The scenario's own budget is ignored."""
     first = _with_budget(scenario)
     amounts = np.asarray(as_array(budgets))
@@ -74,82 +70,53 @@ def frontier(scenario: Scenario, budgets: ArrayLike, *, bound: bool = True) -> F
     if not (np.isfinite(amounts) & (amounts > 0)).all():
         raise InputError(f"budgets = {amounts} is not allowed. Each must be finite and above 0.")
     # Only one leaf differs, so the scenario is checked, and its cells are chosen, once.
-    (leaves, tree), budget, grid = (
-        jax.tree.flatten(first),
-        first.get("design.budget"),
-        grid_of(first),
-    )
-    scenarios = [
+    (leaves, tree), budget = jax.tree.flatten(first), first.scenario.get("design.budget")
+    planners = [
         jax.tree.unflatten(tree, [np.asarray(amount) if one is budget else one for one in leaves])
         for amount in amounts
     ]
-    planner = Planner(objective_of(first.get("design.objective")), bound=bound)
-    outcomes = _outcomes(planner, [(one, grid) for one in scenarios])
-
-    # A lane has only a status. Alone, the same design raises the error with its cause.
-    for index, outcome in enumerate(outcomes):
-        richest = amounts[index] == amounts.max()
-        if outcome.status != Status.OK and (richest or outcome.status != Status.NO_SOLUTION):
-            outcomes[index] = planner(scenarios[index], grid)
-    designs = tuple(
-        BestPlan.of(outcome, one, planner) if outcome.status == Status.OK else None
-        for outcome, one in zip(outcomes, scenarios, strict=True)
-    )
-    return Frontier(planner.objective.name, amounts, designs)
+    designs: list[BestDesign | None] = []
+    for amount, planner, outcome in zip(
+        amounts, planners, first.optimise_each(planners), strict=True
+    ):
+        if outcome is Status.NO_SOLUTION and amount < amounts.max():
+            designs.append(None)
+            continue
+        if isinstance(outcome, Status):  # Alone, the same design raises the error with its cause.
+            outcome = planner.optimise(Options())
+        designs.append(result_of(planner, outcome, Options(), bound))
+    return Frontier(first.scenario.get("design.objective"), amounts, tuple(designs))
 
 
-def design_each(scenarios: Sequence[Scenario]) -> list[BestPlan | Status]:
-    """Each scenario's best plan, or the status that says why not. They share an objective."""
-    found: list[BestPlan | Status] = [Status.INVALID_INPUT] * len(scenarios)
-    cases = {}
+def design_each(scenarios: Sequence[AnyScenario]) -> list[BestDesign | Status]:
+    """Each scenario's best plan, or the status that says why not. They are all of one model."""
+    found: list[BestDesign | Status] = [Status.INVALID_INPUT] * len(scenarios)
+    valid = {}
     for index, scenario in enumerate(scenarios):
         with contextlib.suppress(InputError):
-            checked = designable(scenario)
-            cases[index] = checked, grid_of(checked)
-    if cases:
-        planner = Planner(objective_of(scenarios[min(cases)].get("design.objective")))
-        for index, outcome in zip(cases, _outcomes(planner, list(cases.values())), strict=True):
-            status = Status(outcome.status)
-            found[index] = (
-                BestPlan.of(outcome, cases[index][0], planner) if status == Status.OK else status
-            )
+            valid[index] = planner_of(scenario)
+    planners = list(valid.values())
+    outcomes = planners[0].optimise_each(planners) if planners else []
+    for (index, planner), one in zip(valid.items(), outcomes, strict=True):
+        found[index] = one if isinstance(one, Status) else result_of(planner, one, Options(), True)
     return found
 
 
-def _outcomes(planner: Planner, cases: Sequence[tuple[Scenario, Grid]]) -> list[Outcome]:
-    """Each case's outcome, with a status in place of an error. Each shape is compiled once."""
-    grouped, outcomes = Grouped(cases), {}
-    for group, members in zip(grouped.groups, grouped.members, strict=True):
-        leaves, tree = jax.tree.flatten(_compiled(planner)(group))
-        for index, *row in zip(members, *leaves, strict=True):
-            outcomes[index] = on_host(jax.tree.unflatten(tree, row))
-    return [outcomes[index] for index in range(len(cases))]
-
-
-def default_budgets(scenario: Scenario) -> np.ndarray:
+def default_budgets(scenario: AnyScenario) -> np.ndarray:
     """From just above the least that parks everyone, to just past the most that is of any use."""
-    scenario = _with_budget(scenario)
-    base, scenario = float(budget_base(scenario)), scenario.replace({"design.budget_basis": None})
-    objective = objective_of(scenario.get("design.objective"))
-    problem = discretise(scenario, objective, grid_of(scenario), None).problem
-    ample = 2 * cost_of_all_land(problem.requirements) or 1.0
-    most = frontier(scenario, np.array([ample])).infrastructure_costs[0]
-    least = max(least_budget(problem.requirements, problem.edges) - base, 0.0)
-    most = max(most - base, 0.01 * most)
-    step = (max(most - least, 0.01 * most) or 1.0) / (DEFAULT_BUDGETS - 2)
+    least, ample = _with_budget(scenario).cost_range()
+    richest = frontier(scenario, np.array([ample])).designs[0]
+    assert richest is not None and richest.budget is not None
+    standing, most = richest.budget - ample, richest.infrastructure_cost  # For new money.
+    least, most = max(least - standing, 0.0), max(most - standing, LEAST_RANGE * most)
+    step = (max(most - least, LEAST_RANGE * most) or 1.0) / (DEFAULT_BUDGETS - 2)
     decimals = 1 - int(np.floor(np.log10(step)))
     return np.round(least, decimals) + np.round(step, decimals) * np.arange(1, DEFAULT_BUDGETS + 1)
 
 
-def _with_budget(scenario: Scenario) -> Scenario:
-    """The checked scenario, with a budget of 1."""
-    scenario = designable(known(scenario, "frontier").replace({"design.budget": 1.0}))
-    if scenario.get("design.stages"):
+def _with_budget(scenario: AnyScenario) -> Planner:
+    """For the checked scenario, with a budget of 1."""
+    planner = planner_of(known(scenario, "frontier").replace({"design.budget": 1.0}))
+    if getattr(planner.scenario.design, "stages", ()):
         raise InputError("design.stages have budgets of their own. Remove them for a frontier.")
-    return scenario
-
-
-@functools.lru_cache(maxsize=16)
-def _compiled(planner: Planner) -> Callable[[tuple[Scenario, Grid]], Outcome]:
-    """One design at a time on each device: they differ too much in length to share a `vmap`."""
-    return batched(lambda case: planner(*case), chunk=1)
+    return planner

@@ -22,11 +22,11 @@ from jaxpark.reports.style import (
 )
 
 if TYPE_CHECKING:
-    from jaxpark.planning.comparisons import Comparison
+    from jaxpark.planning.corridor.comparisons import Comparison
+    from jaxpark.planning.corridor.outcome import Plan
+    from jaxpark.planning.corridor.plans import BestPlan
+    from jaxpark.planning.corridor.tariffs import BestTariff
     from jaxpark.planning.frontier import Frontier
-    from jaxpark.planning.outcome import Plan
-    from jaxpark.planning.plans import BestPlan
-    from jaxpark.planning.tariffs import BestTariff
 
 
 def plan(best: "BestPlan", ax: Axes | None = None, *, vehicle: str | None = None) -> Axes:

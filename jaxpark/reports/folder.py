@@ -18,10 +18,10 @@ from jaxpark.io.rings import rings_geojson
 from jaxpark.io.scenario_file import save
 from jaxpark.io.tables import write_csv
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.comparisons import Comparison
+from jaxpark.planning.corridor.comparisons import Comparison
+from jaxpark.planning.corridor.plans import BestPlan
+from jaxpark.planning.corridor.tariffs import BestTariff
 from jaxpark.planning.frontier import Frontier
-from jaxpark.planning.plans import BestPlan
-from jaxpark.planning.tariffs import BestTariff
 from jaxpark.reports import design_plots, series
 from jaxpark.reports.page import render
 from jaxpark.reports.plots import result_figure

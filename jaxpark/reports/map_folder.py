@@ -21,8 +21,8 @@ from jaxpark.reports.maps.view import View, view_of
 from jaxpark.reports.style import save_figure
 
 if TYPE_CHECKING:
-    from jaxpark.planning.map_plans import BestMapPlan
-    from jaxpark.planning.map_tariffs import BestMapTariff
+    from jaxpark.planning.city.plans import BestMapPlan
+    from jaxpark.planning.city.tariffs import BestMapTariff
 
 Document = Mapping[str, Any]
 

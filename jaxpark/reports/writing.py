@@ -10,14 +10,14 @@ from jaxpark.io.files import PathLike, write_text
 from jaxpark.io.map_exports import compared_places, points_geojson
 from jaxpark.io.map_results import place_columns
 from jaxpark.io.rings import rings_geojson
-from jaxpark.planning.plans import BestPlan
-from jaxpark.planning.tariffs import BestTariff
+from jaxpark.planning.corridor.plans import BestPlan
+from jaxpark.planning.corridor.tariffs import BestTariff
 from jaxpark.reports import page, series
 from jaxpark.reports.maps import page as map_page
 from jaxpark.reports.maps.view import View, view_of
 
 if TYPE_CHECKING:
-    from jaxpark.planning.comparisons import Comparison
+    from jaxpark.planning.corridor.comparisons import Comparison
 
 
 def write_report(

@@ -1,16 +1,13 @@
 """What a sweep may vary and report on a map."""
 
 import dataclasses
-import warnings
-from collections.abc import Sequence
 
 import numpy as np
 
 from jaxpark.city.results import MapClass, MapEquilibrium, MapOptimum, MapResult
-from jaxpark.errors import ComputationError, InputError, JaxparkWarning, NoSolutionError
+from jaxpark.errors import InputError
 from jaxpark.model.keys import get_key, matching_name
 from jaxpark.model.map_scenario import MapScenario, table_at
-from jaxpark.model.status import Status
 from jaxpark.numerics.batching import CHUNK
 
 CLASS_RESULTS = ("cost", "parked", "mean_distance", "mean_search_cost")
@@ -52,24 +49,6 @@ def result_name(scenario: MapScenario, name: str) -> str:
         names = scenario.classes if parts[1] == "classes" else scenario.kinds
         parts[2] = matching_name(names, parts[2]) or parts[2]
     return ".".join(parts)
-
-
-def design_row(case: MapScenario, columns: Sequence[str]) -> list[float]:
-    """One design's `columns`, with NaN for any that it lacks, and then its status."""
-    from jaxpark.numerics.minimise import Options
-    from jaxpark.planning.map_design import design_map
-
-    try:
-        with warnings.catch_warnings(action="ignore", category=JaxparkWarning):
-            best = design_map(case, None, Options())
-    except (InputError, ComputationError) as error:
-        failed = Status.INVALID_INPUT if isinstance(error, InputError) else Status.FAILED
-        status = Status.NO_SOLUTION if isinstance(error, NoSolutionError) else failed
-        return [np.nan] * len(columns) + [status]
-    if best.interrupted:
-        raise KeyboardInterrupt
-    values = (getattr(best, name) for name in columns)
-    return [*(np.nan if value is None else value for value in values), Status.OK]
 
 
 def _blank_result(scenario: MapScenario) -> MapResult:

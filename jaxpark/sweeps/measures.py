@@ -105,15 +105,12 @@ class Designs(Measure):
     def __call__(self, scenario: AnyScenario, values: Rows) -> Rows:
         from jaxpark.planning.frontier import design_each
 
-        cases = [with_values(scenario, self.keys, row) for row in values]
-        if isinstance(scenario, MapScenario):
-            return np.array([maps.design_row(case, self.columns) for case in cases])  # type: ignore[arg-type]
+        designs = design_each([with_values(scenario, self.keys, row) for row in values])
         rows = np.full((len(values), len(self.columns) + 1), np.nan)
-        designs = design_each(cases)  # type: ignore[arg-type]
         for row, best in zip(rows, designs, strict=True):
             row[-1] = best if isinstance(best, Status) else best.status
             if not isinstance(best, Status):
-                row[:-1] = [getattr(best, name) for name in self.columns]
+                row[:-1] = np.array([getattr(best, name) for name in self.columns], float)
         return rows
 
 

@@ -32,7 +32,7 @@ def test_solve_prints_tables_or_json_and_writes_a_folder(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["solve", SEPARATE, "--prices", "total_cost"], ["elasticities", SEPARATE]],
+    [["solve", SEPARATE, "--prices", "total_cost"], ["design", SEPARATE, "--cells", "9"]],
 )
 def test_what_only_a_corridor_has_is_refused(arguments, capsys):
     assert main(arguments) == 2

@@ -16,7 +16,7 @@ from jaxpark.city.relaxation import with_elastic_demand
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
-from jaxpark.planning import map_problem
+from jaxpark.planning.city import problem as map_problem
 from tests.city import reference
 from tests.city.towns import CASES, approx, case, town_to_design
 from tests.marks import exhaustive

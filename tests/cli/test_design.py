@@ -17,7 +17,8 @@ import jaxpark
 from jaxpark.cli.main import main
 from jaxpark.errors import NoSolutionError
 from jaxpark.planning import tariffs
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
+from jaxpark.planning.corridor.tariffs import BestTariff
 from tests import reference
 from tests.known import EXPECTED
 
@@ -28,7 +29,7 @@ QUICK_FILES = ["plan.csv", "plan.toml", "result.json"]
 INTERRUPTED = """
 import os, signal, sys, time
 from jaxpark.cli.main import main
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 BestPlan.compare = lambda _: (os.kill(os.getpid(), signal.SIGINT), time.sleep(60))
@@ -193,7 +194,7 @@ def test_the_tariff_flags_join_the_files_table(tmp_path, capsys, monkeypatch):
         occupancy = {"hv": np.array([0.75, 0.5]), "av": np.array([0.25, 0.0])}
         in_use = {"hv": np.array([0.75, 0.9]), "av": np.array([0.8, 0.0])}
         numbers = in_use, 90.0, 100.0, 80.0, 0.5, 1234.0, True, False
-        return tariffs.BestTariff(asked.zones, prices, occupancy, *numbers, jaxpark.solve(scenario))
+        return BestTariff(asked.zones, prices, occupancy, *numbers, jaxpark.solve(scenario))
 
     monkeypatch.setattr(tariffs, "design_tariff", answer)
     flags = "--zones", "0,0.2,5", "--max-price", 3, "--out", tmp_path

@@ -11,8 +11,8 @@ import pytest
 import jaxpark
 from jaxpark.errors import JaxparkWarning, NoSolutionError
 from jaxpark.model import shapes
-from jaxpark.planning import objectives
-from jaxpark.planning.site import grid_of
+from jaxpark.planning.corridor import objectives
+from jaxpark.planning.corridor.cells import partition_of
 from tests import cities, reference
 from tests.known import CASES, EXPECTED, case_tables
 from tests.planning import problems, reference_design
@@ -138,8 +138,8 @@ def test_a_class_with_no_travellers_gets_no_spaces(penetration):
 
 def test_cells_that_straddle_irreconcilable_limits_are_split():
     with pytest.warns(JaxparkWarning, match="split"):
-        grid = grid_of(scenario("design-san-francisco").replace({"design.cells": 33}))
-    assert np.isclose(5 * grid.fractions, 0.25).any()
+        partition = partition_of(scenario("design-san-francisco").replace({"design.cells": 33}))
+    assert np.isclose(5 * partition.fractions, 0.25).any()
 
 
 @pytest.mark.parametrize("name", ["design-tight", "design-social"])

@@ -8,9 +8,10 @@ import pytest
 import jaxpark
 from jaxpark import Status
 from jaxpark.errors import InputError
-from jaxpark.planning.objectives import TotalCost
-from jaxpark.planning.planner import Planner
-from jaxpark.planning.site import Grid
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.corridor.cells import Partition
+from jaxpark.planning.corridor.objectives import TotalCost
+from jaxpark.planning.corridor.planner import CorridorPlanner
 from tests.known import case_tables
 from tests.planning import reference_design
 from tests.planning.plans import scenario
@@ -69,10 +70,10 @@ def test_a_derivative_that_is_not_known_never_reads_zero():
 
 
 def test_cells_of_no_width_change_nothing():
-    padded = Grid(np.append(np.linspace(0, 1, 91), np.ones(10)), smooth=False)
-    found = Planner(TotalCost())(scenario(), padded)
-    assert not found.stages[0].plan.area[90:].any()
-    assert np.isfinite(found.limits.land_value).all()
+    padded = Partition(np.append(np.linspace(0, 1, 91), np.ones(10)), smooth=False)
+    found = CorridorPlanner(scenario(), TotalCost(), padded).optimise(Options())
+    assert not found.details.stages[0].plan.area[90:].any()
+    assert np.isfinite(found.details.limits.land_value).all()
     best = reference_design.design(TIGHT | {"design": TIGHT["design"] | {"cells": 90}})["value"]
     assert found.lower_bound <= best <= found.value * (1 + 1e-6) <= best * (1 + 1e-4)
 

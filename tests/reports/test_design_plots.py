@@ -10,11 +10,13 @@ import jaxpark
 from jaxpark import plots
 from jaxpark.cli.plan_text import plan_text
 from jaxpark.io.plans import stretches
-from jaxpark.planning.comparisons import Alternative, Comparison, FutureOutcome
-from jaxpark.planning.objectives import TotalCost
-from jaxpark.planning.outcome import Limiting, Plan
-from jaxpark.planning.planner import Planner
-from jaxpark.planning.plans import BestPlan, StagePlan
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.common.outcome import Outcome
+from jaxpark.planning.corridor.comparisons import Alternative, Comparison, FutureOutcome
+from jaxpark.planning.corridor.objectives import TotalCost
+from jaxpark.planning.corridor.outcome import Details, Limiting, Plan, Stage
+from jaxpark.planning.corridor.planner import CorridorPlanner
+from jaxpark.planning.corridor.plans import BestPlan, StagePlan
 from jaxpark.reports.folder import Folder
 from jaxpark.reports.style import new_figure
 from tests.known import CASES
@@ -28,8 +30,10 @@ NOTHING = Comparison(NONE, NONE, None, None, None, (), None, ())
 def best_of(plan=PLAN, **changes):
     source = jaxpark.load(CASES / "design-tight.toml").replace(changes)
     limits = Limiting(True, 0.004, CELL < 10, np.where(CELL < 10, 0.5, 0.0), CELL < 0, 0.0 * CELL)
-    fields = (5.9e6, 6e6, plan, limits, True, False, 65, source, ())
-    return BestPlan("total_cost", 40_000.0, 39_000.0, *fields, Planner(TotalCost()))
+    details = Details((Stage(plan, 40_000.0, 5.9e6, 6e6),), limits)
+    outcome = Outcome(40_000.0, 39_000.0, True, False, 65, 1, jaxpark.Status.OK, details)
+    planner = CorridorPlanner.of(source.replace({"design.stages": ()}), TotalCost())
+    return dataclasses.replace(BestPlan.of(planner, outcome, Options(), True), source=source)
 
 
 def staged():

@@ -9,8 +9,8 @@ import pytest
 
 import jaxpark
 from jaxpark.model.scenario import Future, Stage
-from jaxpark.planning.comparisons import Alternative, FutureOutcome
-from jaxpark.planning.plans import StagePlan
+from jaxpark.planning.corridor.comparisons import Alternative, FutureOutcome
+from jaxpark.planning.corridor.plans import StagePlan
 from jaxpark.reports.page import numbers, render
 from jaxpark.reports.style import COLOURS
 from tests.reports.reading import assert_reads, read, rows, words

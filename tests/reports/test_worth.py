@@ -11,7 +11,7 @@ from jaxpark.cli.plan_text import plan_text
 from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.io.plans import design_document
 from jaxpark.model.appraisal import Appraisal
-from jaxpark.planning.plans import StagePlan
+from jaxpark.planning.corridor.plans import StagePlan
 from tests.reports.town import COST_TODAY, TERMS, designed, steps, town
 
 DISCOUNTS = 1.035 ** -np.arange(1.0, 31.0)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jaxpark.city.outcome import CROWDED
-from jaxpark.planning.map_tariffs import BestMapTariff
+from jaxpark.planning.city.tariffs import BestMapTariff
 from jaxpark.reports.maps import formats, tables
 from jaxpark.reports.maps.layers import layers, price_unit
 from jaxpark.reports.maps.map_data import map_data

@@ -7,7 +7,7 @@ import numpy as np
 from jaxpark.city.comparison import MapComparison
 from jaxpark.city.outcome import Rows, ratio
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.planning.map_tariffs import BestMapTariff
+from jaxpark.planning.city.tariffs import BestMapTariff
 from jaxpark.reports.maps import formats
 from jaxpark.reports.page.inputs import curve_text
 from jaxpark.reports.page.numbers import exact

@@ -7,9 +7,10 @@ from jaxpark.city.comparison import MapComparison
 from jaxpark.city.results import MapResult
 from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.status import Status
-from jaxpark.planning.map_objectives import OBJECTIVES
-from jaxpark.planning.map_plans import BestMapPlan, futures_of
-from jaxpark.planning.map_tariffs import BestMapTariff
+from jaxpark.planning.city.objectives import OBJECTIVES
+from jaxpark.planning.city.plans import BestMapPlan
+from jaxpark.planning.city.problem import futures_of
+from jaxpark.planning.city.tariffs import BestMapTariff
 
 
 @dataclasses.dataclass(frozen=True)

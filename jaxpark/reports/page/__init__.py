@@ -7,7 +7,7 @@
 from typing import TYPE_CHECKING
 
 from jaxpark.corridor.results import Result
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page import charts, inputs, numbers, overhead, tables
 from jaxpark.reports.page.document import asset, filled, templates
@@ -15,7 +15,7 @@ from jaxpark.reports.page.views import Views
 from jaxpark.reports.style import COLOURS, LABELS
 
 if TYPE_CHECKING:
-    from jaxpark.planning.comparisons import Comparison
+    from jaxpark.planning.corridor.comparisons import Comparison
 
 __all__ = ["render"]
 

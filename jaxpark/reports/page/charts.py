@@ -8,7 +8,7 @@ import numpy as np
 from jaxpark.corridor.prices import Prices
 from jaxpark.io.zones import sampled, supply_along
 from jaxpark.model import design_rules
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page import numbers
 from jaxpark.reports.page.numbers import round_steps

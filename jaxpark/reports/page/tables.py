@@ -7,7 +7,7 @@ import numpy as np
 from jaxpark.corridor.prices import Prices
 from jaxpark.io import zones as by
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.plans import BestPlan
 from jaxpark.reports import series
 from jaxpark.reports.page.numbers import round_steps
 from jaxpark.reports.page.views import Views

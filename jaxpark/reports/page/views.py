@@ -12,8 +12,8 @@ from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
 from jaxpark.model.design_rules import extremes
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.objectives import OBJECTIVES
-from jaxpark.planning.plans import BestPlan
+from jaxpark.planning.corridor.objectives import OBJECTIVES
+from jaxpark.planning.corridor.plans import BestPlan
 from jaxpark.reports import series
 
 

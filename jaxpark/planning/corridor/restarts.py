@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +16,9 @@ from jaxpark.numerics.compilation import Work, program
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, by_multipliers
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.numerics.roots import reciprocal_or_zero
-from jaxpark.planning.land import Uses
-from jaxpark.planning.problem import DesignProblem, Objective, PerClass
-from jaxpark.planning.requirements import TRIES
+from jaxpark.planning.corridor.land import Uses
+from jaxpark.planning.corridor.problem import DesignProblem, Objective, PerClass
+from jaxpark.planning.corridor.requirements import TRIES, Target
 
 SHIFTS = np.array([1, -1, 1, -1])
 """The cells by which to move the AV share. Each is tried twice, so that a gain can be repeated."""
@@ -45,24 +46,18 @@ raised by these multiples of its size in turn. At the last, the best plan so far
 def past_kinks(problem: DesignProblem) -> list[Restart]:
     """The method of multipliers. A future outside the CVaR's tail needs only just enough spaces,
     and that method can end slightly short of them, so its last plan is made to park everyone."""
-
-    def restored(found: Solution) -> Start:
-        parked = _when_full(problem)
-        x = problem.requirements.nearest_plan(found.multipliers.at.x, parked, np.False_)
-        return Start(x, max_steps=EXACT_STEPS)
-
-    return by_multipliers() + [restored] * (problem.weights.cvar is not None)
+    return by_multipliers() + [_near(_last_relaxed, problem)] * (problem.weights.cvar is not None)
 
 
 def from_neighbours(problem: DesignProblem) -> list[Restart]:
     """The best plan with its AV share moved by a cell each way, since a border between the classes
     can be a local optimum at the edge of any cell."""
+    return [_near(_shifted, problem)] * len(SHIFTS)
 
-    def restart(found: Solution) -> Start:
-        x = problem.requirements.nearest_plan(*_shifted(problem, found), np.False_)
-        return Start(x, max_steps=EXACT_STEPS)
 
-    return [restart] * len(SHIFTS)
+def from_trade_offs(problem: DesignProblem) -> list[Restart]:
+    """Plans that give one class lower levels than the best plan does, at the other's expense."""
+    return [_near(_traded_levels, problem)] * len(TRADE_OFFS)
 
 
 def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> list[Restart]:
@@ -80,30 +75,23 @@ def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> li
 
 def from_best_levels(problem: DesignProblem) -> list[Restart]:
     """The bound on the total cost, and plans at or near the best levels that it finds."""
-    count = 1 if problem.cases == 1 else len(DIRECTIONS)
 
     def restart(found: Solution) -> Start:
-        bound, proven, parts = _best_levels(problem, found)
-        x = problem.requirements.nearest_plan(found.best.x, parts, proven)
+        bound, target = _best_levels(problem, found)
+        x = problem.requirements.nearest_plan(target)
         return Start(x, lower_bound=bound, max_steps=EXACT_STEPS)
 
-    return [restart] * count
+    return [restart] * (1 if problem.cases == 1 else len(DIRECTIONS))
 
 
-def from_trade_offs(problem: DesignProblem) -> list[Restart]:
-    """Plans that give one class lower levels than the best plan does, at the other's expense."""
-
-    def restart(found: Solution) -> Start:
-        parts = _traded_levels(problem, found)
-        x = problem.requirements.nearest_plan(found.best.x, parts, np.False_)
-        return Start(x, max_steps=EXACT_STEPS)
-
-    return [restart] * len(TRADE_OFFS)
+def _near(target: Callable[[DesignProblem, Solution], Target], problem: DesignProblem) -> Restart:
+    plan = problem.requirements.nearest_plan
+    return lambda found: Start(plan(target(problem, found)), max_steps=EXACT_STEPS)
 
 
 @functools.partial(program, work=Work.ITERATIVE)
-def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array, Array]:
-    """The bound, whether it proves `found`, and what areas park at the levels to try next."""
+def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Target]:
+    """The bound, and the levels to try next. There are none to try if it proves `found`."""
 
     def bound(scenario: Scenario, case: Int[Array, ""], levels: PerClass) -> Bound:
         whole = jnp.ones((1, 2, len(problem.edges) - 1))
@@ -115,29 +103,30 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Array
     raised = INFLATIONS[:, None] * _in_turn(DIRECTIONS, found)
     raised = LEVEL_MARGINS[:, None] if problem.cases == 1 else raised
     lower, levels = problem.weights(bounds.value), bounds.levels * (1 + raised[:, None])
-    return lower, found.bounded(lower).proven, _parked(problem, levels)
+    tries = jnp.where(found.bounded(lower).proven, 0, np.int64(TRIES))
+    return lower, Target(found.best.x, _parked(problem, levels), tries)
 
 
 @program
-def _when_full(problem: DesignProblem) -> Array:
-    return problem.requirements.when_full(problem.edges, LEAST_ROOM)
+def _last_relaxed(problem: DesignProblem, found: Solution) -> Target:
+    return Target(found.multipliers.at.x, problem.requirements.when_full(problem.edges, LEAST_ROOM))
 
 
 @program
-def _traded_levels(problem: DesignProblem, found: Solution) -> Array:
+def _traded_levels(problem: DesignProblem, found: Solution) -> Target:
     trade = _in_turn(TRADE_OFFS, found)
     factors = jnp.exp(trade * np.array([1.0, -1.0]) + abs(trade) * RAISES[:, None])
-    return _parked(problem, found.best.state.levels * factors[:, None])
+    return Target(found.best.x, _parked(problem, found.best.state.levels * factors[:, None]))
 
 
 @program
-def _shifted(problem: DesignProblem, found: Solution) -> tuple[Uses, Array]:
+def _shifted(problem: DesignProblem, found: Solution) -> Target:
     """Each cell's area, in the mix of uses of another. The first use, by HVs, takes the rest."""
     x, cells = found.best.x, _in_turn(SHIFTS, found)
     area = x.sum(axis=0)
     others = area * jnp.roll(x[1:] * reciprocal_or_zero(area), cells, axis=1)
     parked = problem.requirements.when_full(problem.edges, LITTLE_ROOM)
-    return jnp.vstack([area - others.sum(axis=0), others]), parked
+    return Target(jnp.vstack([area - others.sum(axis=0), others]), parked)
 
 
 def _in_turn(choices: np.ndarray, found: Solution) -> Array:

@@ -1,23 +1,34 @@
 """What every plan must do: keep to the land and the budgets, and park everyone."""
 
 import dataclasses
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxpark.numerics.compilation import program
-from jaxpark.numerics.constraints import OVERSPEND, Constraints
+from jaxpark.numerics.constraints import OVERSPEND, Constraints, project_on_first
 from jaxpark.numerics.roots import reciprocal_or_zero
-from jaxpark.planning.land import Land, Uses
-from jaxpark.planning.site import Areas
+from jaxpark.planning.corridor.cells import Areas
+from jaxpark.planning.corridor.land import Land, Uses
 
 HEADROOM = 2 * OVERSPEND
 """Kept back from a budget, and added to the cars, so that rounding never breaks either."""
 
 TRIES = 12
-"""The length of every list that `nearest_plan` takes, so that it is compiled once."""
+"""The number of occupancies in every `Target`, so that `nearest_plan` is compiled once."""
+
+
+class Target(NamedTuple):
+    """Where to look for a plan that parks everyone."""
+
+    x: Uses
+    parked: Float[Array, "tries cases 2 cells"]
+    """The part of each class that a unit of area parks, at each occupancy to try."""
+    tries: ArrayLike = np.int64(TRIES)
 
 
 class Requirements(eqx.Module):
@@ -53,22 +64,13 @@ class Requirements(eqx.Module):
         return rows.reshape(-1, *rows.shape[2:])
 
     @program
-    def nearest_plan(
-        self, x: Uses, parked: Float[Array, "tries cases 2 cells"], skip: ArrayLike
-    ) -> Uses:
-        """The plan nearest to `x` under the first of `parked` that allows any; NaN if none does."""
+    def nearest_plan(self, target: Target) -> Uses:
+        """The plan nearest to the target's, at the first of its occupancies that allows any.
 
-        def attempt(state: tuple[Uses, Array, Array]) -> tuple[Uses, Array, Array]:
-            constraints = self.parking_everyone(parked[state[2]])
-            plan = constraints.project(x).x
-            return plan, constraints.hold_at(plan), state[2] + 1
-
-        plan, found, _ = jax.lax.while_loop(
-            lambda state: ~state[1] & (state[2] < len(parked)),
-            attempt,
-            (x, jnp.asarray(skip), jnp.array(0)),
-        )
-        return jnp.where(found, plan, jnp.nan)
+        It is NaN if none does.
+        """
+        x, parked, tries = target
+        return project_on_first(x, lambda index: self.parking_everyone(parked[index]), tries)[0]
 
     def alone(self, case: Int[Array, ""] | int) -> "Requirements":
         """Those of one future or stage, had the plan been made for it alone."""

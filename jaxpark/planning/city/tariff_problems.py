@@ -24,7 +24,7 @@ from jaxpark.numerics.problem import (
     Problem,
     inequality_penalty,
 )
-from jaxpark.planning.map_zones import ByZone, Zones
+from jaxpark.planning.city.zones import ByZone, Zones
 
 BAND_MARGIN = 0.02
 """The search aims inside a band by this share of its width, since it converges from outside."""

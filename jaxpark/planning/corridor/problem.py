@@ -14,10 +14,10 @@ from jaxpark.numerics.batching import Grouped
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
 from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Solution, Start
 from jaxpark.numerics.roots import reciprocal_or_zero
-from jaxpark.planning.cases import PerCase, Weights
-from jaxpark.planning.land import Land, Uses
-from jaxpark.planning.requirements import Requirements
-from jaxpark.planning.site import Areas
+from jaxpark.planning.corridor.cases import PerCase, Weights
+from jaxpark.planning.corridor.cells import Areas, Edges
+from jaxpark.planning.corridor.land import Land, Uses
+from jaxpark.planning.corridor.requirements import Requirements
 
 PerClass = Float[Array, "*cases 2"]
 
@@ -58,7 +58,7 @@ class Objective(eqx.Module):
     def __call__(
         self,
         scenario: Scenario,
-        edges: Float[Array, " cells+1"],
+        edges: Edges,
         areas: Areas,
         guesses: PerClass,
         lagrangian: Lagrangian,
@@ -103,7 +103,7 @@ class DesignProblem(Problem):
     objective: Objective
     scenarios: Grouped[Scenario]
     weights: Weights
-    edges: Float[Array, " cells+1"]
+    edges: Edges
     requirements: Requirements
     smoothness: Scalar | None
 

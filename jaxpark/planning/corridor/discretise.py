@@ -12,11 +12,11 @@ from jaxpark.model.status import Status
 from jaxpark.model.supply import budget_base
 from jaxpark.numerics.batching import Grouped
 from jaxpark.numerics.compilation import program
-from jaxpark.planning.cases import Weights, cases_of
-from jaxpark.planning.land import Land, Uses
-from jaxpark.planning.problem import DesignProblem, Objective
-from jaxpark.planning.requirements import TRIES, Requirements
-from jaxpark.planning.site import Areas, Grid, Site, conflicting, site_of
+from jaxpark.planning.corridor.cases import Weights, cases_of
+from jaxpark.planning.corridor.cells import Areas, CellValues, Partition, cell_values, conflicting
+from jaxpark.planning.corridor.land import Land, Uses
+from jaxpark.planning.corridor.problem import DesignProblem, Objective
+from jaxpark.planning.corridor.requirements import TRIES, Requirements, Target
 
 ROOMS = np.geomspace(0.5, 1e-9, TRIES)
 """The spare spaces for each car that a plain plan tries for. Below the last, not everyone parks."""
@@ -28,7 +28,7 @@ benchmark's plan of 1,000 cells takes 7 steps from there, and 19 from an even pl
 
 class Discretised(NamedTuple):
     problem: DesignProblem
-    sites: Site
+    by_cell: CellValues
     """Of each case."""
     budgets: Float[Array, " cases"]
     status: Int[Array, ""]
@@ -39,20 +39,20 @@ class Discretised(NamedTuple):
 
 @program
 def discretise(
-    scenario: Scenario, objective: Objective, grid: Grid, standing: Areas | None
+    scenario: Scenario, objective: Objective, partition: Partition, standing: Areas | None
 ) -> Discretised:
     """The scenario's design problem. The `standing` areas must be kept."""
-    table, edges, cases = scenario.get("design"), grid.edges(scenario), cases_of(scenario)
-    sites = Grouped(cases).map(lambda case: site_of(case, edges))
+    table, edges, cases = scenario.get("design"), partition.edges(scenario), cases_of(scenario)
+    by_cell = Grouped(cases).map(lambda case: cell_values(case, edges))
     bases = jnp.stack([budget_base(case) for case in cases])
     amounts = bases + jnp.stack([case.get("design.budget") for case in cases])
-    shares = sites.prices / amounts[:, None, None]
+    shares = by_cell.prices / amounts[:, None, None]
     if not any(key.startswith("corridor") for row in table.futures for key in row.changes):
         shares = shares[: len(table.stages) or 1]
 
     stages = len(table.stages) or 1
-    least, most = (limit[:stages] for limit in sites.limits(table.hold))
-    share = sites.share[:stages] if table.hold == "av_share" else None
+    least, most = (limit[:stages] for limit in by_cell.limits(table.hold))
+    share = by_cell.share[:stages] if table.hold == "av_share" else None
     land = Land(
         least=least if standing is None else standing.sum(axis=0)[None].clip(least, most),
         most=most,
@@ -61,7 +61,7 @@ def discretise(
         standing_av=None if standing is None or share is not None else standing[1],
         held_area=table.hold == "area",
     )
-    requirements = Requirements(land, shares, sites.needs)
+    requirements = Requirements(land, shares, by_cell.needs)
     problem = DesignProblem(
         constraints=requirements.affordable,
         objective=objective,
@@ -69,12 +69,12 @@ def discretise(
         weights=Weights.of(scenario),
         edges=edges,
         requirements=requirements,
-        smoothness=table.smoothness if grid.smooth else None,
+        smoothness=table.smoothness if partition.smooth else None,
     )
     held = least if share is None else share
     status = jnp.where(conflicting(held[:-1], held[1:]).any(), Status.NO_SOLUTION, Status.OK)
-    status = jnp.where(sites.faults(table.hold)[:stages].any(), Status.INVALID_INPUT, status)
-    return Discretised(problem, sites, amounts, status, bases)
+    status = jnp.where(by_cell.faults(table.hold)[:stages].any(), Status.INVALID_INPUT, status)
+    return Discretised(problem, by_cell, amounts, status, bases)
 
 
 def _units(edges: Array, most: Array, shares: Areas) -> Float[Array, " cells"]:
@@ -90,12 +90,12 @@ def plain_plan(requirements: Requirements, edges: Array) -> Uses:
 
     It is NaN if no plan within the budgets parks everyone, Eq. (20).
     """
-    return requirements.nearest_plan(*_central_plan(requirements, edges), np.False_)
+    return requirements.nearest_plan(_central_plan(requirements, edges))
 
 
 @program
-def _central_plan(requirements: Requirements, edges: Array) -> tuple[Uses, Array]:
+def _central_plan(requirements: Requirements, edges: Array) -> Target:
     needs, land = requirements.needs[:, :, None], requirements.land
     mix = jnp.broadcast_to(needs.sum(axis=0) / needs.sum(), (len(land.least), 2, len(edges) - 1))
     pull = CENTRAL * edges[:-1] / edges[-1]
-    return land.per_use(mix) / land.units - pull, requirements.when_full(edges, ROOMS)
+    return Target(land.per_use(mix) / land.units - pull, requirements.when_full(edges, ROOMS))

@@ -1,42 +1,37 @@
 """What `design` returns for a map."""
 
-import dataclasses
 import functools
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from jaxpark.city.results import MapResult
 from jaxpark.city.solve import solve_map
-from jaxpark.errors import InputError, NoSolutionError
+from jaxpark.errors import NoSolutionError
 from jaxpark.model.appraisal import Worth
-from jaxpark.model.display import html_table, html_values
+from jaxpark.model.display import html_table
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.model.status import Status
-from jaxpark.numerics.arrays import is_traced, namespace, plain
-from jaxpark.planning.map_limits import Limits, Spaces
-from jaxpark.planning.map_objectives import OBJECTIVES
+from jaxpark.numerics.arrays import plain
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.city.limits import Limits, Spaces
+from jaxpark.planning.city.objectives import OBJECTIVES
+from jaxpark.planning.city.planner import Details, MapPlanner
+from jaxpark.planning.city.problem import futures_of
+from jaxpark.planning.common.outcome import Outcome
+from jaxpark.planning.common.results import BestDesign, common_fields
 
 ByKind = dict[str, Float[np.ndarray, " places"]]
 
 
-def futures_of(scenario: MapScenario) -> tuple[list[MapScenario], Float[np.ndarray, " futures"]]:
-    """The scenario in each future, or else as it is, and weights that add up to 1."""
-    rows = scenario.design.futures if scenario.design else ()
-    weights = namespace(rows).asarray([row.weight for row in rows]) if rows else np.ones(1)
-    return [scenario.replace(row.changes) for row in rows] or [scenario], weights / weights.sum()
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class MapPlan:
+class MapPlan(eqx.Module):
     """The `spaces` of each kind at each place. It is solved when first asked for its `value`."""
 
     spaces: ByKind
     infrastructure_cost: float
-    source: MapScenario = dataclasses.field(repr=False)
+    source: MapScenario = eqx.field(repr=False)
     """The scenario as it was given, with today's spaces."""
 
     @functools.cached_property
@@ -84,34 +79,42 @@ class MapPlan:
         return values | {"spaces": _lists(self.spaces)}
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class BestMapPlan:
-    """The plan that `design` found for a map, and how good it is.
+class BestMapPlan(BestDesign[MapScenario]):
+    """The plan that `design` found for a map, and how good it is."""
 
-    Under `jit` or `vmap` the numbers are arrays, and are NaN where `status` is not `Status.OK`.
-    """
-
-    objective: str = dataclasses.field(metadata={"static": True})
-    value: float
-    lower_bound: float | None
-    """No plan within the same limits costs less. A problem that is not convex has no bound."""
     local: bool
-    """Whether the problem is not convex, so that a very different plan might be better."""
-    converged: bool
-    interrupted: bool
-    steps: int
-    starts: int
-    """How many runs of the optimiser it took."""
-    status: Status
+    """Whether the problem is not convex. It then has no bound, and another plan might be better."""
     budget_value: float
     """By how much one more unit of budget would lower the objective."""
     _spaces: Spaces
     _slope: Spaces
     """Of the travellers' cost, in the spaces."""
     _limits: Limits
-    source: MapScenario
-    """The scenario as it was given, with today's spaces."""
+
+    @classmethod
+    def of(
+        cls, planner: MapPlanner, outcome: Outcome[Details], options: Options, bound: bool
+    ) -> "BestMapPlan":
+        spaces, slope, budget_value, local, limits = outcome.details
+        return cls(
+            **common_fields(outcome, options, bound),
+            objective=planner.scenario.get("design.objective"),
+            source=planner.scenario,
+            infrastructure_cost=plain(limits.cost_of(spaces)),
+            budget=limits.budget,
+            local=local,
+            budget_value=budget_value,
+            _spaces=spaces,
+            _slope=slope,
+            _limits=limits,
+        )
+
+    def planner(self, scenario: MapScenario) -> MapPlanner:
+        return MapPlanner(scenario)
+
+    @property
+    def budget_binds(self) -> bool:
+        return self.budget_value > 0
 
     @functools.cached_property
     def plan(self) -> MapPlan:
@@ -121,7 +124,7 @@ class BestMapPlan:
     @functools.cached_property
     def whole(self) -> MapPlan | None:
         """That plan in whole spaces, within all limits; None if no such plan was found."""
-        from jaxpark.planning.map_rounding import whole_spaces  # SciPy is slow to import.
+        from jaxpark.planning.city.rounding import whole_spaces  # SciPy is slow to import.
 
         self._require_one("whole")
         limits, spaces, slope = jax.tree.map(plain, (self._limits, self._spaces, self._slope))
@@ -138,21 +141,6 @@ class BestMapPlan:
     def space_value(self) -> ByKind:
         """What one more space of each kind at each place would save travellers, under the plan."""
         return self._by_kind(-self._slope)
-
-    @property
-    def infrastructure_cost(self) -> float:
-        return self.plan.infrastructure_cost
-
-    @property
-    def budget(self) -> float | None:
-        return self._limits.budget
-
-    @property
-    def gap(self) -> float | None:
-        """The most, as a part of `value`, that any other plan could save."""
-        if self.lower_bound is None:
-            return None
-        return (self.value - self.lower_bound) / (abs(self.value) + (self.value == 0))
 
     @property
     def scenario(self) -> MapScenario:
@@ -177,9 +165,9 @@ class BestMapPlan:
     def to_dict(self) -> dict[str, Any]:
         """The numbers as plain Python. Unless interrupted, this solves `today` and `whole`."""
         self._require_one("to_dict()")
-        names = "objective value lower_bound gap local converged steps starts infrastructure_cost"
-        values = {n: plain(getattr(self, n)) for n in [*names.split(), "budget", "budget_value"]}
-        values |= {
+        values = super().to_dict() | {
+            "local": plain(self.local),
+            "budget_value": plain(self.budget_value),
             "plan": {"spaces": _lists(self.plan.spaces)},
             "space_value": _lists(self.space_value),
         }
@@ -188,34 +176,18 @@ class BestMapPlan:
             values["appraisal"] = (worth := self.appraise()) and worth.to_dict()
         return values
 
-    def _repr_html_(self) -> str | None:
-        if np.ndim(self.value):
-            return None
-        names = "objective value lower_bound gap converged infrastructure_cost budget"
-        values = html_values("BestMapPlan", {name: getattr(self, name) for name in names.split()})
+    def _plan_html(self) -> str:
         rows = [(k, self.today.spaces[k].sum(), m.sum()) for k, m in self.plan.spaces.items()]
-        return values + html_table("Spaces", ("kind", "today", "plan"), rows)
+        return html_table("Spaces", ("kind", "today", "plan"), rows)
 
-    def __repr__(self) -> str:
-        if is_traced(self) or np.ndim(self.value):
-            return f"BestMapPlan({self.objective} = {self.value}, status = {self.status})"
-        gap = "no bound" if self.gap is None else f"within {self.gap:.3%} of the best"
-        return (
-            f"BestMapPlan({self.objective} = {self.value:,.6g}, {'local' if self.local else gap}, "
-            f"{'' if self.converged else 'NOT '}converged; "
-            f"spending {self.infrastructure_cost:,.0f})"
-        )
+    def _accuracy(self) -> str:
+        return "local" if self.local else super()._accuracy()
 
     def _plan(self, spaces: Spaces) -> MapPlan:
-        cost = plain((self._limits.cost * spaces).sum((-2, -1)))
-        return MapPlan(self._by_kind(spaces), cost, self.source)
+        return MapPlan(self._by_kind(spaces), plain(self._limits.cost_of(spaces)), self.source)
 
     def _by_kind(self, values: Spaces) -> ByKind:
         return {kind: values[..., row, :] for row, kind in enumerate(self.source.kinds)}
-
-    def _require_one(self, task: str) -> None:
-        if is_traced(self) or np.ndim(self.value) or self.status != Status.OK:
-            raise InputError(f"{task} takes one plan. Call design outside jit and vmap for it.")
 
 
 def _lists(by_kind: ByKind) -> dict[str, list[float]]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from jaxpark.planning.map_limits import LEAST_ROOM, Limits, Spaces
+from jaxpark.planning.city.limits import LEAST_ROOM, Limits, Spaces
 
 WHOLE = 1e-6
 """A count this near a whole number is that number."""
@@ -55,7 +55,7 @@ def _constraints(
     entries = (sign * limits.size[kind, 0], (place, np.arange(len(sign))))
     by_place = sparse.csr_array(entries, shape=(len(area), len(sign)))
     short = LEAST_ROOM * limits.cars - limits.sets @ base.sum(1)
-    left = limits.most_spent - (limits.cost * base).sum()
+    left = limits.most_spent - limits.cost_of(base)
     return [
         (by_place[free], (limits.least - area)[free], (limits.most - area)[free]),
         (sign * limits.sets[:, kind], np.ceil(short), np.inf),

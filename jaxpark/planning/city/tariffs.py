@@ -1,29 +1,27 @@
 """`design_tariff` for a map: prices by place or by zone, and who gains from them."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 from jaxpark.city import problem as city
 from jaxpark.city.fairness import Fairness, fairness
+from jaxpark.city.problem import ByPool
 from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.solve import posed, solve_map
 from jaxpark.city.supply import is_convex
-from jaxpark.errors import ComputationError, InputError, JaxparkWarning, NoSolutionError
-from jaxpark.model.checks import prepared
+from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
-from jaxpark.numerics.arrays import as_array, is_traced
+from jaxpark.numerics.arrays import TINY, as_array
 from jaxpark.numerics.constraints import Constraints
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
 from jaxpark.numerics.problem import Solution, Start
-from jaxpark.numerics.projections import Box
-from jaxpark.planning.map_tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
-from jaxpark.planning.map_zones import Zones, zones_of
+from jaxpark.planning.city.tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
+from jaxpark.planning.city.zones import Zones, zones_of
+from jaxpark.planning.common.results import captured
 
 ByZone = Float[np.ndarray, " zones"]
 
@@ -75,9 +73,7 @@ class BestMapTariff:
     @property
     def captured(self) -> float:
         """The share of the gain from ideal prices that this tariff brings."""
-        gain = self.today_cost - self.ideal_cost
-        worthwhile = gain > 1e-7 * abs(self.today_cost)
-        return (self.today_cost - self.social_cost) / gain if worthwhile else 1.0
+        return captured(self.today_cost, self.social_cost, self.ideal_cost)
 
     @property
     def revenue(self) -> float:
@@ -107,25 +103,13 @@ class BestMapTariff:
 
 def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
     """The prices that the scenario's `design.tariff` table asks for."""
-    if is_traced(scenario):
-        raise InputError(
-            "design_tariff on a map cannot run inside jit, vmap or grad. Call it outside them; "
-            "jaxpark.solve and jaxpark.design work inside."
-        )
-    scenario = prepared(scenario)
-    if scenario.design is None or (table := scenario.design.tariff) is None:
-        raise InputError("design.tariff is missing. Add [design.tariff] with a max_price.")
+    table = scenario.get("design.tariff")
     zones, labels = zones_of(scenario)
     today, problem = solve_map(scenario), posed(scenario)[0]
     low, high = float(table.min_price), float(table.max_price)
     found, prices = _search(today, problem, zones, options)
-    by_kind = dict(
-        zip(
-            scenario.kinds,
-            np.asarray(zones.spread(jax.device_put(prices), problem.price)),
-            strict=True,
-        )
-    )
+    by_pool = np.asarray(zones.spread(jax.device_put(prices), problem.price))
+    by_kind = dict(zip(scenario.kinds, by_pool, strict=True))
     result = solve_map(scenario.replace({f"kinds.{k}.price": p for k, p in by_kind.items()}))
 
     occupancy = _mean(zones, problem.spaces, _occupancy(result.equilibrium))
@@ -136,9 +120,6 @@ def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
         could_help = np.where(under, prices - low, np.where(over, high - prices, 0.0))
         held = bool((could_help <= AT_LIMIT * (high - low)).all())
         converged = held or (converged and table.no_losers)
-    if not (converged := converged and not found.interrupted):
-        message = "The tariff has not converged: a better may exist."
-        warnings.warn(message, JaxparkWarning, stacklevel=3)
     return BestMapTariff(
         zones={
             "zone": [zone for zone, _ in labels],
@@ -152,7 +133,7 @@ def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
         prices=by_kind,
         fairness=fairness(scenario, today.equilibrium, result.equilibrium),
         in_band=in_band,
-        converged=converged,
+        converged=converged and not found.interrupted,
         interrupted=bool(found.interrupted),
         steps=int(found.steps),
         result=result,
@@ -171,14 +152,13 @@ def _search(
     costs = np.array([one.cost for one in classes])
     # A price of spread/hours changes demand about e-fold. The social cost's curvature in a zone's
     # price grows with the zone's spaces, but that of its occupancy does not.
-    weights = people + 1e-100
+    weights = people + TINY
     response = np.average(np.asarray(problem.hours) / np.asarray(problem.spread), weights=weights)
     unit = np.full_like(spaces, 1 / (response + 1 / (high - low)))
     if table.occupancy is None:
         unit *= np.sqrt(spaces.mean() / spaces)
-    box = Box(*jax.device_put((0 * unit, (high - low) / unit)))
     parts: dict[str, Any] = {
-        "constraints": Constraints(box, jnp.zeros((0, len(unit))), jnp.zeros(0)),
+        "constraints": Constraints.box(0 * unit, (high - low) / unit),
         "today": problem,
         "zones": zones,
         "lowest": table.min_price,
@@ -223,7 +203,7 @@ def _search(
 def _ideal_prices(today: MapResult, problem: city.Problem, zones: Zones) -> ByZone:
     """Each zone's mean ideal price, for an hour of the mean stay."""
     parked = np.array([one.parked for one in today.optimum.classes.values()])
-    hours = np.average(problem.hours, weights=parked + 1e-100) or 1.0
+    hours = np.average(problem.hours, weights=parked + TINY) or 1.0
     return _mean(zones, problem.spaces, np.array(list(today.optimum.prices.values())) / hours)
 
 
@@ -231,6 +211,6 @@ def _occupancy(regime: MapEquilibrium) -> Float[np.ndarray, "kinds places"]:
     return np.array(list(regime.occupancy.values()))
 
 
-def _mean(zones: Zones, spaces: Any, values: Any) -> ByZone:
+def _mean(zones: Zones, spaces: ByPool, values: ArrayLike) -> ByZone:
     """The mean over each zone's spaces."""
     return np.asarray(zones.total(spaces * values) / zones.spaces)

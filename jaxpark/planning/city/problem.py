@@ -1,7 +1,7 @@
 """A map's design problem, in the form that `numerics.minimise` takes."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import equinox as eqx
@@ -24,8 +24,8 @@ from jaxpark.numerics.arrays import Scalar, is_traced, namespace, plain
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, by_multipliers, minimise
 from jaxpark.numerics.problem import Estimate, Lagrangian, Problem, Solution, Start
 from jaxpark.numerics.transforms import in_any_lane
-from jaxpark.planning.map_limits import LEAST_ROOM, Limits
-from jaxpark.planning.map_objectives import OBJECTIVES, SocialCost
+from jaxpark.planning.city.limits import LEAST_ROOM, Limits
+from jaxpark.planning.city.objectives import OBJECTIVES, SocialCost
 
 T = TypeVar("T")
 
@@ -84,7 +84,8 @@ class SupplyProblem(Problem):
         """Run from `x`. If that is stuck at a kink, go on by the method of multipliers."""
         found = minimise(self, [Start(x, max_steps=EXACT_STEPS)], options)
         cut_short = found.interrupted | (found.steps >= options.max_steps)
-        done = cut_short | self.converged(found) | (found.best.value == np.inf)
+        convex = namespace(self).asarray(self.convex)
+        done = cut_short | found.converged(convex) | (found.best.value == np.inf)
         work = self.futures.travellers.size**2 * x.size
         thorough = dataclasses.replace(self, newton_steps=self.newton_steps or work <= MOST_WORK)
 
@@ -95,11 +96,6 @@ class SupplyProblem(Problem):
             return found if done else past_kinks()
         further = jax.lax.cond(in_any_lane(~done), past_kinks, lambda: found)
         return optax.tree.where(done, found, further)
-
-    def converged(self, found: Solution) -> Bool[Array, ""]:
-        """Whether a convex plan is proven, or another is a local optimum."""
-        where = namespace(found).where
-        return where(plain(self.convex), found.proven, found.stationary) & ~found.interrupted
 
     def initial_state(self, x: ByPool) -> State:
         cold = jax.vmap(lambda one: blank_flows(one, jnp.full_like(one.travellers, jnp.nan)))
@@ -155,14 +151,16 @@ class SupplyProblem(Problem):
         return jax.tree.map(lambda leaf: leaf[None], only)
 
 
-def supply_problem(
-    scenario: MapScenario,
-    futures: Sequence[MapScenario],
-    weights: ArrayLike,
-    limits: Limits,
-    room: Scalar,
-) -> SupplyProblem:
+def futures_of(scenario: MapScenario) -> tuple[list[MapScenario], Float[np.ndarray, " futures"]]:
+    """The scenario in each future, or else as it is, and weights that add up to 1."""
+    rows = scenario.design.futures if scenario.design else ()
+    weights = namespace(rows).asarray([row.weight for row in rows]) if rows else np.ones(1)
+    return [scenario.replace(row.changes) for row in rows] or [scenario], weights / weights.sum()
+
+
+def supply_problem(scenario: MapScenario, limits: Limits, room: ArrayLike) -> SupplyProblem:
     """The problem that the scenario's `design` table sets. The first plan leaves `room`."""
+    futures, weights = futures_of(scenario)
     objective, full = OBJECTIVES[scenario.get("design.objective")], scenario.search(jnp.ones(()))
     xp = namespace((futures, limits, room, full))
     # If search time is infinite in a full pool, the objective itself keeps room for everyone.

@@ -14,13 +14,14 @@ from jaxpark.model.display import html_table
 from jaxpark.model.padding import with_padded_supply
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, as_array
 from jaxpark.numerics.compilation import program
-from jaxpark.planning.cases import Weights, cases_of
-from jaxpark.planning.outcome import Outcome, Plan
-from jaxpark.planning.planner import Planner
-from jaxpark.planning.problem import Objective
-from jaxpark.planning.site import grid_of
+from jaxpark.numerics.minimise import Options
+from jaxpark.planning.common.planner import finished
+from jaxpark.planning.corridor.cases import Weights, cases_of
+from jaxpark.planning.corridor.outcome import Plan
+from jaxpark.planning.corridor.planner import CorridorPlanner
+from jaxpark.planning.corridor.problem import Objective
 
 _FREE = {"design.zones": None, "design.hold": None, "design.smoothness": 0.0}
 
@@ -93,17 +94,18 @@ class Comparison:
         return html_table("Comparison", ("", "value", "saving"), rows)
 
 
-def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comparison:
-    """The alternatives to `plan`, which `planner` made for `source` and which costs `best`."""
+def compare(
+    source: Scenario, objective: Objective, options: Options, best: float, plan: Plan
+) -> Comparison:
+    """The alternatives to `plan`, which was made for `source` and costs `best`."""
     table = source.get("design")
 
     def alternative(value: float | None, plan: Plan | None = None) -> Alternative:
         value = _finite(value)
         return Alternative(value, (value - best) / abs(value) if value else None, plan)
 
-    def variant(changes: dict[str, Any]) -> Alternative:
-        other = _attempt(planner, source.replace(changes))
-        return alternative(other.value, other.stages[-1].plan) if other else alternative(None)
+    def variant(scenario: Scenario) -> Alternative:
+        return alternative(*_attempt(CorridorPlanner.of(scenario, objective), options))
 
     def overall(costs: Sequence[float | None]) -> float | None:
         if None in map(_finite, costs):
@@ -113,26 +115,25 @@ def compare(planner: Planner, source: Scenario, best: float, plan: Plan) -> Comp
         return float(Weights.of(source)(np.array(costs)))  # type: ignore[arg-type]
 
     restricted = table.zones is not None or table.hold is not None or float(table.smoothness) > 0
-    free = variant(_FREE) if restricted else None
+    free = variant(source.replace(_FREE)) if restricted else None
     average, alone = None, None
     futures: tuple[FutureOutcome, ...] = ()
     values: tuple[float | None, ...] = ()
     if table.futures:
-        plain = _attempt(planner, _average(source))
-        other = plain.stages[0].plan if plain else None
-        costs = _costs(planner, source, other.supply) if other else [math.inf] * len(table.futures)
-        futures, average = (
-            _outcomes(planner, source, plan, costs),
-            alternative(overall(costs), other),
+        other = variant(_average(source)).plan
+        costs = (
+            _costs(objective, source, other.supply) if other else [math.inf] * len(table.futures)
         )
+        alone_values = [variant(future).value for future in cases_of(source)]
+        futures = _outcomes(source, _costs(objective, source, plan.supply), alone_values, costs)
+        average = alternative(overall(costs), other)
     if table.stages:
-        values = _stage_by_stage(planner, source)
+        values = _stage_by_stage(CorridorPlanner.of(source, objective), options)
         alone = alternative(overall(values))
+    constant = source.replace(_FREE | {"design.zones": [0.0, float(source.corridor.length)]})
     return Comparison(
-        today=alternative(overall(_costs(planner, source, source.supply))),
-        constant=variant(_FREE | {"design.zones": [0.0, float(source.corridor.length)]})
-        if _admits_constant(source)
-        else alternative(None),
+        today=alternative(overall(_costs(objective, source, source.supply))),
+        constant=variant(constant) if _admits_constant(source) else alternative(None),
         free=free,
         restriction_cost=(best - free.value) / abs(free.value) if free and free.value else None,
         average=average,
@@ -152,22 +153,21 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _attempt(planner: Planner, scenario: Scenario, **options: Any) -> Outcome | None:
+def _attempt(planner: CorridorPlanner, options: Options) -> tuple[float, Plan] | tuple[None, None]:
+    """The best value and plan, if any parks everyone."""
     try:
-        outcome = planner(scenario, **options)
+        outcome = finished(planner.optimise(options))
     except NoSolutionError:
-        return None
-    if outcome.interrupted:
-        raise KeyboardInterrupt
-    return outcome
+        return None, None
+    return outcome.value, outcome.details.stages[-1].plan
 
 
-def _costs(planner: Planner, scenario: Scenario, supply: Supply) -> list[float]:
+def _costs(objective: Objective, scenario: Scenario, supply: Supply) -> list[float]:
     """What `supply` costs in each case; infinite where not everyone can park."""
     cases = [case.replace(supply=supply, design=None) for case in cases_of(scenario)]
-    if planner.objective.takes_empty_cells:
+    if objective.takes_empty_cells:
         cases = [with_padded_supply(case).replace(appraisal=case.appraisal) for case in cases]
-    return [float(_cost(planner.objective, case)) for case in cases]
+    return [float(_cost(objective, case)) for case in cases]
 
 
 @program
@@ -199,37 +199,27 @@ def _average(scenario: Scenario) -> Scenario:
 
 
 def _outcomes(
-    planner: Planner, source: Scenario, plan: Plan, plain: list[float]
+    source: Scenario, values: list[float], alone: list[float | None], of_average: list[float]
 ) -> tuple[FutureOutcome, ...]:
-    weights, values = np.asarray(Weights.of(source).weights), _costs(planner, source, plan.supply)
-    outcomes = []
-    for i, (future, row) in enumerate(
-        zip(cases_of(source), source.get("design.futures"), strict=True)
-    ):
-        own = _attempt(planner, future)
-        least = min(values[i], own.value if own else math.inf)
-        outcomes.append(
-            FutureOutcome(
-                row.name or f"future {i + 1}",
-                float(weights[i]),
-                least,
-                values[i],
-                values[i] - least,
-                _finite(plain[i]),
-                _finite(max(plain[i] - least, 0.0)),
-            )
-        )
+    """From each future's cost under the plan, its own best plan, and that for the average."""
+    weights, outcomes = np.asarray(Weights.of(source).weights).tolist(), []
+    rows = zip(source.get("design.futures"), weights, values, alone, of_average, strict=True)
+    for number, (row, weight, value, own, other) in enumerate(rows, start=1):
+        name, least = row.name or f"future {number}", value if own is None else min(value, own)
+        others = _finite(other), _finite(max(other - least, 0.0))
+        outcomes.append(FutureOutcome(name, weight, least, value, value - least, *others))
     return tuple(outcomes)
 
 
-def _stage_by_stage(planner: Planner, source: Scenario) -> tuple[float | None, ...]:
+def _stage_by_stage(planner: CorridorPlanner, options: Options) -> tuple[float | None, ...]:
     """Each stage's value, up to the first that the earlier ones leave unable to park everyone."""
-    cases, grid, values, standing = cases_of(source), grid_of(source), [], np.zeros((2, 1))
+    cases, values = planner.cases(), []
+    standing = np.zeros((2, len(planner.partition.edges(planner.scenario)) - 1))
     for case in cases:
-        standing = np.broadcast_to(standing, (2, len(grid.edges(case)) - 1))
-        if (stage := _attempt(planner, case, grid=grid, standing=standing)) is None:
+        stage = dataclasses.replace(planner, scenario=case, standing=as_array(standing))
+        value, plan = _attempt(stage, options)
+        if plan is None:
             break
-        plan = stage.stages[0].plan
         standing = plan.area * np.stack([1 - plan.av_share, plan.av_share])
-        values.append(stage.value)
+        values.append(value)
     return (*values, *[None] * (len(cases) - len(values)))

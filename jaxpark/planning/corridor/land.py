@@ -15,7 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxpark.numerics.arrays import short_sum
 from jaxpark.numerics.projections import ConvexSet, Product, Simplices
-from jaxpark.planning.site import Areas, PerCell
+from jaxpark.planning.corridor.cells import Areas, PerCell
 
 Uses = Float[Array, "uses cells"]
 

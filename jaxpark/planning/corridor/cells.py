@@ -15,8 +15,9 @@ from jaxpark.model.design_rules import places, sampled
 from jaxpark.model.pieces import Pieces
 from jaxpark.model.profiles import as_profile
 from jaxpark.model.scenario import Scenario
-from jaxpark.numerics.arrays import concrete
+from jaxpark.numerics.arrays import Scalar, concrete, namespace, plain
 
+Edges = Float[Array, " cells+1"]
 PerCell = Float[Array, "*cases cells"]
 Areas = Float[Array, "*cases 2 cells"]
 """Per km, in HV spaces: (1 − θ)·k, then θ·k."""
@@ -30,40 +31,32 @@ SAMPLES = 5
 """The points in each piece of a cell at which a curved limit is read."""
 
 
-class Grid(eqx.Module):
-    """What must be known of a design before it is traced."""
+class Partition(eqx.Module):
+    """The cells of a design, which must be known before it is traced."""
 
     fractions: Float[np.ndarray, " cells+1"] | None
     """The cells' edges as parts of the length, or None for zones. A cell may have no width."""
     smooth: bool = eqx.field(static=True)
     """Whether `design.smoothness` may be above 0."""
 
-    def edges(self, scenario: Scenario) -> Float[Array, " cells+1"]:
-        length = scenario.corridor.length
+    def edges(self, scenario: Scenario) -> Edges:
+        """In km. They are in NumPy, which compiles nothing, unless the scenario is traced."""
         if self.fractions is None:
-            return zone_edges(scenario.get("design.zones"), length)
-        return self.fractions * length
-
-    def known_edges(self, scenario: Scenario) -> Float[np.ndarray, " cells+1"]:
-        """The same by NumPy, which compiles nothing."""
-        length = float(scenario.corridor.length)
-        if self.fractions is not None:
-            return self.fractions * length
-        inner = np.asarray(scenario.get("design.zones"))[1:-1]
-        return np.concatenate([[0.0], np.minimum(inner, length), [length]])
+            return zone_edges(scenario.get("design.zones"), scenario.corridor.length)
+        return self.fractions * plain(scenario.corridor.length)
 
 
-def grid_of(scenario: Scenario) -> Grid:
+def partition_of(scenario: Scenario) -> Partition:
     """Equal cells, split at the limits' steps if some cell could not otherwise satisfy both."""
     table = scenario.get("design")
     smoothness = concrete(table.smoothness)
     smooth = smoothness is None or bool(np.asarray(smoothness) > 0)
     if table.zones is not None:
-        return Grid(None, smooth)
+        return Partition(None, smooth)
     equal = np.linspace(0.0, 1.0, table.cells + 1)
     known = concrete((table.min_area, table.max_area, scenario.corridor.length))
     if known is None:
-        return Grid(equal, smooth)
+        return Partition(equal, smooth)
     least, most, length = known[0], known[1], float(known[2])
     split = np.unique(np.concatenate([equal, places(least) / length, places(most) / length]))
     split = split[(split >= 0) & (split <= 1)]
@@ -75,22 +68,20 @@ def grid_of(scenario: Scenario) -> Grid:
         low = np.maximum.reduceat(sampled(least, x).max(axis=0), firsts)
         high = np.minimum.reduceat(sampled(most, x).min(axis=0), firsts)
     if len(split) == len(equal) or not conflicting(low, high).any():
-        return Grid(equal, smooth)
+        return Partition(equal, smooth)
     warnings.warn(
         f"The {table.cells} equal cells straddle steps in design.min_area or design.max_area "
         f"that no single area can satisfy, so they were split there, into {len(split) - 1}.",
         JaxparkWarning,
         stacklevel=2,
     )
-    return Grid(np.append(0.0, split[1:]), smooth)
+    return Partition(np.append(0.0, split[1:]), smooth)
 
 
-def zone_edges(zones: Array, length: Array) -> Float[Array, " zones+1"]:
+def zone_edges(zones: Edges, length: Scalar) -> Edges:
     """A user's zone edges, with the two ends put exactly at the corridor's."""
-    inner, end = zones[1:-1], concrete(length)
-    if end is not None and (known := concrete(inner)) is not None:
-        inner = inner[: np.searchsorted(np.asarray(known), float(end))]
-    return jnp.concatenate([jnp.zeros(1), jnp.minimum(inner, length), length[None]])
+    xp, end = namespace((zones, length)), plain(length)
+    return xp.concatenate([xp.zeros(1), xp.minimum(plain(zones)[1:-1], end), xp.full(1, end)])
 
 
 def conflicting(least: A, most: A) -> A:
@@ -98,7 +89,7 @@ def conflicting(least: A, most: A) -> A:
     return least > most + SLIVER * least.max(initial=0.0)
 
 
-class Site(NamedTuple):
+class CellValues(NamedTuple):
     """One scenario in numbers by cell. For futures and stages, each field has a leading axis."""
 
     min_area: PerCell
@@ -123,7 +114,7 @@ class Site(NamedTuple):
         return conflicting(self.min_area, area) | conflicting(area, self.max_area)
 
 
-def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
+def cell_values(scenario: Scenario, edges: Edges) -> CellValues:
     """The strictest limits in each cell, and the means of everything else."""
     widths, totals = jnp.diff(edges), supply.by_zone(scenario, edges)
     area, av_area, share = (
@@ -133,7 +124,7 @@ def site_of(scenario: Scenario, edges: Float[Array, " cells+1"]) -> Site:
     share = jnp.where(built, av_area / jnp.where(built, area, 1.0), share).clip(0.0, 1.0)
     demand, rent = scenario.demand, totals["rent"]
     avs = demand.travellers * demand.av_penetration
-    return Site(
+    return CellValues(
         *_strictest(scenario, edges),
         today=jnp.stack([area - av_area, av_area]),
         share=share,

@@ -9,8 +9,8 @@ from jaxtyping import Array
 from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.scenario import Design
 from jaxpark.model.status import Status
-from jaxpark.planning.discretise import Discretised, plain_plan
-from jaxpark.planning.requirements import Requirements
+from jaxpark.planning.corridor.discretise import Discretised, plain_plan
+from jaxpark.planning.corridor.requirements import Requirements
 
 PRECISION = 1e-7
 """To which the least budget is found."""
@@ -42,15 +42,15 @@ def refusal(table: Design, ready: Discretised) -> InputError:
     )
 
 
-def cost_of_all_land(requirements: Requirements) -> float:
-    """What the dearest plan within the limits on area costs, in budgets."""
+def ample(requirements: Requirements) -> float:
+    """Twice what the dearest plan within the limits on area costs, in budgets."""
     shares, most = jax.device_get((requirements.budget_shares, requirements.land.most))
-    return float((shares[:, 1] * most).sum(axis=1).max())
+    return 2 * float((shares[:, 1] * most).sum(axis=1).max()) or 1.0
 
 
 def least_budget(requirements: Requirements, edges: Array) -> float:
     """What the cheapest plan that parks everyone costs, in budgets; infinite if there is none."""
-    high = 2 * cost_of_all_land(requirements) or 1.0
+    high = ample(requirements)
     if not _feasible(requirements, edges, high):
         return np.inf
     low = SMALLEST_PART * high
@@ -85,13 +85,13 @@ def _no_room(
 
 
 def _no_area(table: Design, ready: Discretised) -> InputError:
-    sites, edges = ready.sites, ready.problem.edges
-    case, cell = np.argwhere(sites.faults(table.hold))[0]
-    least, most = sites.min_area[case, cell], sites.max_area[case, cell]
+    by_cell, edges = ready.by_cell, ready.problem.edges
+    case, cell = np.argwhere(by_cell.faults(table.hold))[0]
+    least, most = by_cell.min_area[case, cell], by_cell.max_area[case, cell]
     place = f"{edges[cell]:g} to {edges[cell + 1]:g} km"
     if table.hold == "area":
         return InputError(
-            f'design.hold = "area" keeps {sites.today[case, :, cell].sum():g} from {place}, '
+            f'design.hold = "area" keeps {by_cell.today[case, :, cell].sum():g} from {place}, '
             f"outside the limits there, {least:g} to {most:g}. "
             "Widen design.min_area and design.max_area, or put the cells' edges on their steps."
         )

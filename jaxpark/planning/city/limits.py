@@ -12,7 +12,7 @@ from jaxpark.city.capacity import confined_cars
 from jaxpark.errors import InputError, NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar, namespace, plain
-from jaxpark.numerics.constraints import OVERSPEND, Constraints
+from jaxpark.numerics.constraints import OVERSPEND, Constraints, project_on_first
 from jaxpark.numerics.projections import Simplices
 
 Spaces = Float[np.ndarray, "kinds places"]
@@ -23,6 +23,9 @@ LEAST_ROOM = 1 + 1e-6
 
 START_ROOM = (1.2, 1.05, 1.01, 1.001, 1.0001, LEAST_ROOM)
 """The search starts with the first of these that the limits allow."""
+
+ROUNDING = 1e-9
+"""A plan may pass a limit by this part of it, and an area below this counts as none."""
 
 
 class Limits(NamedTuple):
@@ -58,14 +61,18 @@ class Limits(NamedTuple):
         """The budget, which is infinite if there is none."""
         return np.inf if self.budget is None else self.budget
 
+    def cost_of(self, spaces: Spaces) -> float:
+        """The infrastructure cost of a plan."""
+        return (self.cost * spaces).sum((-2, -1))
+
     def constraints(self, room: ArrayLike | None) -> Constraints:
         """On x: the budget, then `room` spaces for each car that must park, unless that is None."""
         xp, free, step = namespace((self, room)), ~self.fixed, self.spaces_per_unit
         domain = Simplices(free * self.least / self.unit, free * self.affordable / self.unit)  # type: ignore[arg-type]
         rows, limits = xp.zeros((0, *step.shape)), xp.zeros(0)
         if self.budget is not None:
-            left = 1 - (self.cost * self.standing).sum() / self.budget - OVERSPEND
-            rows, limits = (self.cost * step / self.budget)[None], left[None]
+            left = 1 - self.cost_of(self.standing) / self.budget - OVERSPEND
+            rows, limits = (self.cost * step / self.budget)[None], xp.full(1, left)
         if room is not None:
             needed = self.cars > 0
             share = self.sets[:, :, None] * (needed / (self.cars + ~needed))[:, None, None]
@@ -80,29 +87,19 @@ class Limits(NamedTuple):
         The x is NaN if no plan parks everyone.
         """
         today, rooms = jnp.asarray(self.today * self.size / self.unit), jnp.array(START_ROOM)
-
-        def attempt(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            constraints = self.constraints(rooms[state[2]])
-            x = constraints.project(today).x
-            return x, constraints.hold_at(x), state[2] + 1
-
-        x, found, tries = jax.lax.while_loop(
-            lambda state: ~state[1] & (state[2] < len(rooms)),
-            attempt,
-            (today, jnp.array(False), jnp.array(0)),
-        )
-        return jnp.where(found, x, jnp.nan), rooms[tries - 1]
+        x, index = project_on_first(today, lambda index: self.constraints(rooms[index]), len(rooms))
+        return x, rooms[index]
 
     def hold_at(self, spaces: Spaces) -> bool:
         """Whether a plan meets every limit, to rounding."""
-        area, slack = (self.size * spaces).sum(0), 1 + 1e-9
+        area, slack = (self.size * spaces).sum(0), 1 + ROUNDING
         within = self.fixed | ((area * slack >= self.least) & (area <= slack * self.most))
         roomy = (self.sets @ spaces.sum(1) > slack * self.cars) | (self.cars == 0)
-        affordable = (self.cost * spaces).sum() <= slack * self.most_spent
+        affordable = self.cost_of(spaces) <= slack * self.most_spent
         return bool(within.all() and roomy.all() and affordable)
 
-    def refusal(self) -> NoSolutionError:
-        """The error for limits that allow no plan."""
+    def least_cost(self) -> float:
+        """Of the cheapest plan that parks everyone; infinite if there is none at any budget."""
         from scipy import optimize, sparse
 
         places = len(self.fixed)
@@ -117,11 +114,15 @@ class Limits(NamedTuple):
                 (np.repeat(self.sets, places, axis=1), LEAST_ROOM * self.cars, np.inf),
             ],
         )
-        if cheapest.success:
+        return cheapest.fun if cheapest.success else np.inf
+
+    def refusal(self) -> NoSolutionError:
+        """The error for limits that allow no plan."""
+        if (least := self.least_cost()) < np.inf:
             return NoSolutionError(
                 f"design.budget = {self.most_spent:,.8g} is too small. The cheapest plan that "
                 "parks everyone, within design.min_area and design.fixed, costs "
-                f"{cheapest.fun:,.8g}. Raise the budget above that."
+                f"{least:,.8g}. Raise the budget above that."
             )
         return NoSolutionError(
             "design.max_area leaves too little room for all who must park, at any budget. Raise "
@@ -155,7 +156,7 @@ def limits_of(scenario: MapScenario, futures: Sequence[MapScenario]) -> Limits:
     affordable = xp.where(bought < most, xp.maximum(bought, least), most)
     sets, cars = confined_cars(futures)
     # With a unit in √area, a gradient step changes every place by the same share of its room.
-    room = xp.minimum(affordable, 2 * size.max() * cars.max(initial=1.0) + least).clip(1e-9)
+    room = xp.minimum(affordable, 2 * size.max() * cars.max(initial=1.0) + least).clip(ROUNDING)
     unit = stop_gradient(xp.sqrt(room * room.mean()))
     today = xp.stack([by_place(kind.spaces) for kind in kinds])
     return Limits(today, size, cost, budget, fixed == 1, least, most, affordable, sets, cars, unit)

@@ -1,26 +1,23 @@
 """From the optimiser's solution to a plan, what it spends, and what holds it back."""
 
 import dataclasses
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxpark.model.display import html_columns, spans
 from jaxpark.model.profiles import Steps
 from jaxpark.model.scenario import Supply
-from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import Scalar, as_array, is_traced
 from jaxpark.numerics.compilation import program
 from jaxpark.numerics.problem import Multipliers, Solution
-from jaxpark.planning.discretise import Discretised
-from jaxpark.planning.problem import DesignProblem
-
-Reported: TypeAlias = Any
-"""A Python number or a NumPy array; under a JAX transformation, a JAX array."""
+from jaxpark.planning.common.outcome import Outcome, Reported, outcome_of
+from jaxpark.planning.corridor.discretise import Discretised
+from jaxpark.planning.corridor.problem import DesignProblem
 
 ROUNDING = 1e-14
 """An area or a share this near to its limit is reported as the limit itself."""
@@ -80,26 +77,19 @@ class Stage(NamedTuple):
     budget: Reported
 
 
-class Outcome(NamedTuple):
-    """A design's numbers. They are NaN unless the status is `OK`."""
+class Details(NamedTuple):
+    """What is reported of a corridor's plan, besides its value."""
 
-    value: Reported
-    lower_bound: Reported
     stages: tuple[Stage, ...]
     limits: Limiting
-    converged: Reported
-    interrupted: Reported
-    steps: Reported
-    starts: Reported
-    status: Reported
 
 
 @program
-def outcome_of(ready: Discretised, found: Solution, status: Int[Array, ""]) -> Outcome:
+def plan_outcome(ready: Discretised, found: Solution, status: ArrayLike) -> Outcome[Details]:
     """The best iterate, less the areas that nobody uses."""
     problem, land, state = ready.problem, ready.problem.land, found.best.state
     areas = land.without(land.areas(found.best.x), state.idle)
-    spent = (ready.sites.prices * areas).sum(axis=(1, 2)).reshape(len(areas), -1).max(axis=1)
+    spent = (ready.by_cell.prices * areas).sum(axis=(1, 2)).reshape(len(areas), -1).max(axis=1)
 
     area = areas.sum(axis=1)
     share = areas[:, 1] / jnp.where(area > 0, area, 1.0)
@@ -108,22 +98,13 @@ def outcome_of(ready: Discretised, found: Solution, status: Int[Array, ""]) -> O
     area = jnp.where(area > land.most * (1 - ROUNDING), land.most, area)
     area = jnp.where(area < land.least + ROUNDING * land.most, land.least, area)
 
-    failed = (status == Status.OK) & ~jnp.isfinite(found.best.value)
-    status = jnp.where(failed, Status.FAILED, status).astype(jnp.int32)
     plans = [Plan(problem.edges, *row) for row in zip(area, share, strict=True)]  # type: ignore[arg-type]
-    local = found.stationary & ~jnp.asarray(problem.objective.tight(problem))
-    outcome = Outcome(
-        value=problem.weights(state.costs),
-        lower_bound=found.lower_bound,
-        stages=tuple(map(Stage, plans, state.costs, spent, ready.budgets)),
-        limits=_limiting(problem, found.multipliers, areas, area, ready.budgets[-1]),
-        converged=(found.proven | local) & ~found.interrupted,
-        interrupted=found.interrupted,
-        steps=found.steps,
-        starts=found.starts,
-        status=status,
+    details = Details(
+        tuple(map(Stage, plans, state.costs, spent, ready.budgets)),
+        _limiting(problem, found.multipliers, areas, area, ready.budgets[-1]),
     )
-    return jax.tree.map(lambda leaf: _blanked(leaf, status == Status.OK), outcome)
+    tight = problem.objective.tight(problem)
+    return outcome_of(found, status, tight, problem.weights(state.costs), details)
 
 
 def _limiting(
@@ -153,9 +134,3 @@ def _limiting(
         at_min_area=at_min,
         release_value=jnp.where(at_min, by_least / widths, 0.0),
     )
-
-
-def _blanked(leaf: Array, sound: Bool[Array, ""]) -> Array:
-    if leaf.dtype == bool:
-        return leaf & sound
-    return jnp.where(sound, leaf, jnp.nan) if eqx.is_inexact_array(leaf) else leaf

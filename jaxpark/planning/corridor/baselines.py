@@ -11,8 +11,8 @@ from jaxpark.model import supply
 from jaxpark.model.appraisal import Worth
 from jaxpark.model.design_rules import places, sampled
 from jaxpark.model.scenario import Scenario, Supply
-from jaxpark.planning.cases import Weights, cases_of
-from jaxpark.planning.outcome import Plan
+from jaxpark.planning.corridor.cases import Weights, cases_of
+from jaxpark.planning.corridor.outcome import Plan
 
 _NO_MONEY = 1e-9
 """A change in the infrastructure cost of this part of it, or less, is rounding."""

@@ -1,0 +1,1 @@
+"""Plans and tariffs on a map."""
