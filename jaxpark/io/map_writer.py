@@ -75,10 +75,13 @@ def fingerprint(scenario: MapScenario) -> str:
 
 
 def _arrays(scenario: MapScenario) -> Iterator[tuple[str, np.ndarray]]:
+    """Those that go by row. Any other list, such as an occupancy band, stays in the TOML."""
     values = dict(scenario.values())
     for index, future in enumerate(scenario.design.futures if scenario.design else ()):
         values |= {f"design.futures.{index}.{key}": v for key, v in future.changes.items()}
-    return ((key, np.asarray(value)) for key, value in values.items() if np.ndim(value))
+    for key, value in values.items():
+        if np.ndim(value) and key.rpartition(".")[2] in (*TABLE_OF, "distances"):
+            yield key, np.asarray(value)
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

@@ -81,6 +81,27 @@ def test_saving_and_loading_gives_the_same_scenario(tmp_path, monkeypatch, most_
     assert [loaded.city.places.columns[name][0] for name in places] == ["-0", "007", "=Café, 1"]
 
 
+def test_every_key_of_a_scenario_is_saved(tmp_path):
+    by_place, by_destination = np.arange(30.0), np.arange(5.0) + 1
+    changes = {"classes.av.distances": 3 * KM, "city.penalty": by_place, "search.rate": 3.0}
+    changes |= {"classes.shopper.alternative_cost": by_destination, "kinds.av.price.3": 2.0}
+    tariff = {"max_price": 4, "min_price": 0.5, "zones": "id", "kinds": ["av"], "refund": False}
+    tariff |= {"fixed": by_place % 2, "occupancy": [0.6, 0.8], "no_losers": True}
+    design = {"objective": "net_cost", "budget": 1e6, "capital_charge": 0.1, "tariff": tariff}
+    design |= {"min_area": by_place, "max_area": 900 + by_place, "fixed": by_place < 3}
+    design["futures"] = [{"name": "all", "weight": 2, "changes": changes}, {}]
+    scenario = case("design-three-classes").replace(
+        {"classes.hv.value_of_time": 20.0, "classes.hv.penalty_weight": 0.5},
+        design=design,
+        search=jaxpark.Exponential(1.0, 2.0),
+        appraisal={"peaks_per_year": 250, "years": 30, "discount_rate": 0.03, "currency": "EUR"},
+    )
+    jaxpark.save(scenario, tmp_path / "town.toml")
+    loaded = jaxpark.load(tmp_path / "town.toml")
+    assert_same(loaded, scenario)
+    assert jax.tree.structure(loaded.design) == jax.tree.structure(scenario.design)
+
+
 def test_saving_never_overwrites_another_scenarios_table(folder):
     before = (folder / "town-places.csv").read_bytes()
     for price in (1.0, 2.0):
