@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, ArrayLike, Bool
 
 from jaxpark.city.choice import Flows
 from jaxpark.city.problem import ByTrip, Problem
@@ -25,11 +25,13 @@ class Elastic(NamedTuple):
     problem: Problem
     offset: Scalar
     relaxed: Bool[Array, " classes"]
+    smoothing: ArrayLike = 0.0
+    """Of the curve. The subproblems must go on until that is gone too."""
 
     def violation(self, flows: Flows) -> Scalar:
         """The greatest part of a class that is left unparked, or parked in excess."""
         unparked = abs(2 * self.problem.driving_share(flows.driving_cost) - 1 - MARGIN)
-        return (self.relaxed * class_means(self.problem, unparked)).max()
+        return (self.relaxed * class_means(self.problem, unparked)).max() + self.smoothing
 
 
 def with_elastic_demand(problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:

@@ -13,6 +13,7 @@ from jaxpark.city import supply
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import problem_of
 from jaxpark.city.relaxation import with_elastic_demand
+from jaxpark.city.smoothing import smoothed
 from jaxpark.cli.main import main
 from jaxpark.cli.map_design import plan_text
 from jaxpark.errors import InputError, JaxparkWarning, NoSolutionError
@@ -129,6 +130,42 @@ def test_the_unpriced_plan_beats_the_priced_one_under_todays_prices():
     assert best.local and best.converged
     assert best.value == approx(best.result.equilibrium.social_cost, rel=1e-7)
     assert best.value < designed().result.equilibrium.social_cost
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("seed", "layout"), [(19, 3), (13, 4)])
+def test_an_unpriced_plan_converges_where_pools_lie_at_a_kink_of_the_curve(seed, layout):
+    scenario = town_to_design(seed, layout)
+    best, priced = jaxpark.design(scenario, "unpriced_cost"), jaxpark.design(scenario)
+    assert best.converged and best.starts > 1
+    assert best.value == approx(best.result.equilibrium.social_cost, rel=1e-7)
+    assert priced.lower_bound <= best.value < priced.result.equilibrium.social_cost
+
+
+@pytest.mark.parametrize(
+    "curve", [jaxpark.Piecewise(2.0, 50.0, 0.8), jaxpark.Exponential(1.0, 2.0)]
+)
+def test_a_smoothed_curve_rises_and_is_just_below_the_exact_one(curve):
+    problem, excess = problem_of(case("design").replace(search=curve)), np.geomspace(1e-9, 30, 999)
+    exact = curve.occupancy(excess, False)
+    for width in (0.0, 1e-4, 0.03):
+        soft = smoothed(problem, np.float64(width))[0].curve.occupancy(excess, False)
+        assert (soft <= exact * (1 + 1e-14)).all() and (soft >= exact * (1 - width - 1e-14)).all()
+        assert (np.diff(soft) >= 0).all()
+    assert (soft < 0.99 * exact).any()
+
+
+def test_the_frontier_is_each_budgets_design(tmp_path, capsys):
+    found = jaxpark.frontier(case("design"), [1e5, 3.3e5, 4e5])
+    assert found.designs[0] is None and np.isnan(found.values[0])
+    assert list(found.values[1:]) == [designed({"design.budget": b}).value for b in (3.3e5, 4e5)]
+    with pytest.raises(NoSolutionError, match="costs 217,848"):
+        jaxpark.frontier(case("design"), [1e5, 2e5])
+    assert main(["frontier", str(CASES / "design.toml"), "--out", str(tmp_path)]) == 0
+    rows = pd.read_csv(tmp_path / "frontier.csv")
+    assert rows.converged.all() and (rows.value.diff()[1:] < 1e-4 * rows.value[0]).all()
+    assert 217_848 < rows.budget[0] < 3e5 and rows.budget.max() > rows.infrastructure_cost.max() + 1
+    assert "money left over" in capsys.readouterr().out
 
 
 def test_the_worth_of_budget_and_of_a_space_agree_with_differences():

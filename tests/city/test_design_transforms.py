@@ -52,6 +52,31 @@ def test_the_gradient_agrees_with_differences():
     assert_elasticities(case("design"), KEYS)
 
 
+def test_a_plans_elasticities_name_the_amounts_that_it_depends_on():
+    best = jaxpark.design(case("design"))
+    found = jaxpark.elasticities(best)
+    assert found["design.budget"] == approx(-best.budget_value * best.budget / best.value)
+    # Money is in any unit, so the value scales with all the costs together.
+    costs = [key for key in found if key.endswith(("distance_cost", "search_cost", "spread"))]
+    assert sum(found[key] for key in [*costs, "city.penalty"]) == approx(1.0)
+    assert not [key for key in found if "places" in key or "reference" in key or "capital" in key]
+
+
+@pytest.mark.exhaustive
+def test_any_result_has_elasticities():
+    scenario, key = case("three-classes"), "kinds.standard.price"
+    found = jaxpark.elasticities(scenario, "equilibrium.classes.shopper.parked")
+    more, less = (
+        jaxpark.solve(scenario.replace({key: scenario.get(key) * np.exp(step)}))
+        .equilibrium.classes["shopper"]
+        .parked
+        for step in (1e-4, -1e-4)
+    )
+    assert found[key] == approx(np.log(more / less) / 2e-4, rel=1e-5)
+    with pytest.raises(InputError, match="not a result of one number"):
+        jaxpark.elasticities(scenario, "equilibrium.occupancy.av")
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("changes", "keys"),

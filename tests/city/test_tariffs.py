@@ -67,6 +67,13 @@ def test_a_band_is_reached_from_places_that_are_quite_full_or_quite_empty(seed):
     assert (price[occupancy < 0.6] < 1e-2).all() and (price[occupancy > 0.8] > 8 - 1e-2).all()
 
 
+@pytest.mark.parametrize(("seed", "layout", "share"), [(7, 4, 0.97), exhaustive(1, 3, 0.9995)])
+def test_prices_that_hold_pools_at_a_kink_of_the_curve_are_found(seed, layout, share):
+    table = {"max_price": np.random.default_rng(seed).uniform(1, 10)}
+    best = jaxpark.design_tariff(town(seed, layout).replace({"design.tariff": table}))
+    assert best.converged and share < best.captured <= 1
+
+
 def test_the_gains_add_up_and_the_credits_clear():
     best = priced(max_price=1)
     fair, classes = best.fairness, best.result.equilibrium.classes

@@ -7,8 +7,10 @@ from jaxtyping import Array, Bool
 
 from jaxpark.city import regimes
 from jaxpark.city.choice import Flows
-from jaxpark.city.problem import Problem
+from jaxpark.city.problem import ByTrip, Problem
+from jaxpark.city.relaxation import Elastic, with_elastic_demand
 from jaxpark.city.results import MapEquilibrium, MapResult
+from jaxpark.city.smoothing import smoothed
 from jaxpark.city.supply import TOLERANCE, SupplyCost, equilibrium_cost, is_convex, optimal_cost
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import Scalar
@@ -26,6 +28,10 @@ class SocialCost:
     ) -> SupplyCost:
         """The part of the objective that falls on travellers. `full` is the map's `fullness`."""
         return optimal_cost(problem, previous, full, skip)
+
+    def relaxed(self, problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:
+        """The problem without its kinks. With no slack, it is the problem itself."""
+        return with_elastic_demand(problem, multipliers, slack)
 
     def differentiable_cost(
         self, problem: Problem, previous: Flows, skip: Bool[Array, ""]
@@ -63,6 +69,10 @@ class UnpricedCost(SocialCost):
         self, problem: Problem, previous: Flows, full: Scalar, skip: Bool[Array, ""]
     ) -> SupplyCost:
         return equilibrium_cost(problem, previous, skip)
+
+    def relaxed(self, problem: Problem, multipliers: ByTrip, slack: Scalar) -> Elastic:
+        problem, width = smoothed(problem, slack)
+        return super().relaxed(problem, multipliers, slack)._replace(smoothing=width)
 
     def regime(self, result: MapResult) -> MapEquilibrium:
         return result.equilibrium

@@ -16,7 +16,7 @@ from jaxpark.city.capacity import fullness
 from jaxpark.city.choice import Flows
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByPool
-from jaxpark.city.relaxation import Elastic, with_elastic_demand
+from jaxpark.city.relaxation import Elastic
 from jaxpark.city.solve import posed
 from jaxpark.city.supply import SupplyCost, hessian_rows
 from jaxpark.model.map_scenario import MapScenario
@@ -141,7 +141,7 @@ class SupplyProblem(Problem):
         def in_future(future: city.Problem, previous: Flows, last: Flows) -> T:
             future = future.replace(spaces=spaces + self.first_space)
             full = fullness(future)
-            relaxed = with_elastic_demand(future, last.driving_cost, lagrangian.slack)
+            relaxed = self.objective.relaxed(future, last.driving_cost, lagrangian.slack)
             return function(relaxed, previous, full, ~(full <= self.most_full))
 
         futures = (self.futures, state[0], lagrangian.multipliers[0])

@@ -13,6 +13,7 @@ from jaxpark.city.choice import Flows
 from jaxpark.city.newton import blank_flows
 from jaxpark.city.problem import ByClass
 from jaxpark.city.regimes import Regime
+from jaxpark.city.smoothing import smoothed
 from jaxpark.city.solve import TOLERANCE
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.compilation import Work, program
@@ -64,17 +65,18 @@ class TariffProblem(Problem):
         """Each zone's price."""
         return self.lowest + self.unit * x
 
-    def equilibrium(self, x: ByZone, previous: Flows) -> Regime:
-        """Under those prices."""
-        price = self.zones.spread(self.prices(x), self.today.price)
-        return regimes.equilibrium(self.today.replace(price=price), TOLERANCE, previous)
+    def equilibrium(self, x: ByZone, previous: Flows, problem: city.Problem) -> Regime:
+        """Of the `problem` under those prices."""
+        price = self.zones.spread(self.prices(x), problem.price)
+        return regimes.equilibrium(problem.replace(price=price), TOLERANCE, previous)
 
     def initial_state(self, x: ByZone) -> State:
         cold = blank_flows(self.today, jnp.full_like(self.today.travellers, jnp.nan))
         return cold, jnp.zeros_like(self.most_cost)
 
     def __call__(self, x: ByZone, state: State, lagrangian: Lagrangian) -> tuple[Scalar, Estimate]:
-        regime = self.equilibrium(x, state[0])
+        problem, width = smoothed(self.today, lagrangian.slack)
+        regime = self.equilibrium(x, state[0], problem)
         priced, prices = regime.problem, self.prices(x)
         cost = regimes.class_means(priced, regime.trip_cost) - self.refund_share * regime.revenue
         # Today's own prices must pass, although they leave no margin.
@@ -86,7 +88,7 @@ class TariffProblem(Problem):
             self.scale,
         )
         value = jnp.where(regime.converged, self.aim(regime, prices) + penalty, jnp.inf)
-        return value, estimate._replace(state=(regime.flows, estimate.state))
+        return value, Estimate((regime.flows, estimate.state), estimate.violation + width)
 
 
 class LeastSocialCost(TariffProblem):
@@ -144,7 +146,7 @@ class _Adjustment(NamedTuple):
 
 @functools.partial(program, work=Work.ITERATIVE)
 def _adjust(problem: OccupancyBand, old: _Adjustment) -> tuple[_Adjustment, Bool[Array, ""]]:
-    regime = problem.equilibrium(old.x, old.flows)
+    regime = problem.equilibrium(old.x, old.flows, problem.today)
     over, under = problem.outside(regime)
     direction = jnp.where(over > 0, 1.0, jnp.where(under > 0, -1.0, 0.0))
     trend = direction * old.direction

@@ -11,13 +11,14 @@ from jaxpark.city import problem as city
 from jaxpark.city.fairness import Fairness, fairness
 from jaxpark.city.problem import ByPool
 from jaxpark.city.results import MapEquilibrium, MapResult
+from jaxpark.city.smoothing import has_kinks
 from jaxpark.city.solve import posed, solve_map
 from jaxpark.city.supply import is_convex
 from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import TINY, as_array
 from jaxpark.numerics.constraints import Constraints
-from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
+from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, by_multipliers, minimise
 from jaxpark.numerics.problem import Solution, Start
 from jaxpark.planning.city.tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
 from jaxpark.planning.city.zones import Zones, zones_of
@@ -190,6 +191,9 @@ def _search(
         runs.append(Start(points[-1]))
     chosen = jax.device_put(chosen)
     found = minimise(chosen, runs, options)
+    stalled = not (found.stationary or found.interrupted) and found.best.value < np.inf
+    if stalled and table.occupancy is None and has_kinks(problem.curve):
+        found = minimise(chosen, by_multipliers(), options, found)
     if found.best.value < np.inf:
         return found, (low + unit * np.asarray(found.best.x)).clip(low, high)
     if table.no_losers:
