@@ -49,6 +49,10 @@ def run(args: argparse.Namespace) -> None:
     else:
         header = ["Budget", found.objective.replace("_", " ").capitalize(), "Lower bound", "Spent"]
         print(table(map(_row, found.budgets, found.designs), [*header, ""]))
+        if np.isnan(found.lower_bounds).all():
+            print(
+                "\nThe problem is not convex, so each search is local: other plans may be better."
+            )
 
 
 def _budgets(text: str) -> np.ndarray:

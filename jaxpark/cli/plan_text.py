@@ -174,14 +174,7 @@ def _restrictions(best: BestPlan) -> Iterator[str]:
 def _proof(best: BestPlan) -> str:
     if best.gap is None:
         return "No lower bound is given, so the plan is not shown to be more than a local optimum."
-    design, by_case = best.source.get("design"), best.objective == "total_cost"
-    reasons = {
-        "it assumes ideal prices": best.objective == "unpriced_cost",
-        "it lets each future have its own plan": by_case and len(design.futures) > 1,
-        "it lets each stage start afresh": by_case and len(design.stages) > 1,
-        "it ignores smoothness": float(design.smoothness) > 0,
-    }
-    why = " and ".join(reason for reason, applies in reasons.items() if applies)
+    why = " and ".join(best._objective.why_loose(best.source.get("design")))
     loose = f" The bound is loose, since {why}: the plan may well be closer." if why else ""
     loose = loose if best.gap > PROVEN else ""
     # Rounded up, since it is a promise.

@@ -16,7 +16,7 @@ from jaxpark.corridor.solve import solve
 from jaxpark.errors import InputError
 from jaxpark.model import shapes, supply
 from jaxpark.model.profiles import Profile, Steps
-from jaxpark.model.scenario import Scenario, Supply
+from jaxpark.model.scenario import Design, Scenario, Supply
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import TINY, Scalar
 from jaxpark.numerics.minimise import Restart
@@ -208,6 +208,9 @@ class UnpricedCost(SumOverClasses):
         relaxation = from_relaxation(problem, SocialCost(), plain)
         return relaxation + from_neighbours(problem) + past_kinks(problem)
 
+    def why_loose(self, table: Design) -> list[str]:
+        return ["it assumes ideal prices", *super().why_loose(table)]
+
 
 @register
 class TotalCost(SumOverClasses):
@@ -222,6 +225,11 @@ class TotalCost(SumOverClasses):
 
     def tight(self, problem: DesignProblem) -> bool | Bool[Array, ""]:
         return problem.cases == 1 and problem.unsmoothed
+
+    def why_loose(self, table: Design) -> list[str]:
+        futures = ["it lets each future have its own plan"] * (len(table.futures) > 1)
+        stages = ["it lets each stage start afresh"] * (len(table.stages) > 1)
+        return futures + stages + super().why_loose(table)
 
     def restarts(self, problem: DesignProblem, plain: Uses) -> list[Restart]:
         if problem.cases == 1 and problem.smoothness is None:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxpark.model.scenario import Scenario
+from jaxpark.model.scenario import Design, Scenario
 from jaxpark.numerics.arrays import Scalar
 from jaxpark.numerics.batching import Grouped
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, minimise
@@ -81,6 +81,10 @@ class Objective(eqx.Module):
     def tight(self, problem: "DesignProblem") -> bool | Bool[Array, ""]:
         """Whether the bound meets the best plan. If so, only a proven plan has converged."""
         return problem.convex
+
+    def why_loose(self, table: Design) -> list[str]:
+        """What the bound does that keeps it from being tight, in words for the user."""
+        return ["it ignores smoothness"] * (float(table.smoothness) > 0)
 
 
 class State(NamedTuple):
