@@ -90,8 +90,8 @@ def solve_optimum(
         # Under `vmap`, a lane that has finished comes here too.
         idle = ~unfinished(old) | ~jnp.isfinite(costs.base).all()
         flows, converged, steps = solve_flows(problem, costs, True, tolerance, start, idle)
-        cost, error = social_cost(problem, flows), _model_error(problem, flows)
-        noise = SLACK * tolerance * _turnover(problem, flows)
+        (cost, size), error = _social_cost(problem, flows), _model_error(problem, flows)
+        noise = SLACK * tolerance * size
         accept = converged & (cost <= old.social_cost + noise)
         useful = accept & ((cost < old.social_cost - noise) | (error < old.error))
         raised = jnp.maximum(DAMPING_FACTOR * old.damping, LEAST_DAMPING)
@@ -126,7 +126,7 @@ def solve_optimum(
     )
     if equilibrium is not None:
         flows = equilibrium._replace(excess=_marginal_excess(problem, equilibrium.occupancy))
-        first = first._replace(flows=flows, social_cost=social_cost(problem, flows))
+        first = first._replace(flows=flows, social_cost=_social_cost(problem, flows)[0])
     last = jax.lax.while_loop(unfinished, iterate, first)
     return Solution(last.flows, last.error <= SLACK * tolerance, last.steps)
 
@@ -155,16 +155,15 @@ def tolls(problem: Problem, flows: Flows) -> ByClassAndPool:
     return flows.cost - search - problem.penalties
 
 
-def social_cost(problem: Problem, flows: Flows) -> Scalar:
-    """Σ N·W less the tolls, for flows on the marginal curve."""
+def _social_cost(problem: Problem, flows: Flows) -> tuple[Scalar, Scalar]:
+    """Σ N·W less the tolls, for flows on the marginal curve; and the size of its terms.
+
+    It counts the least drivers too. They are all that there is to minimise if nobody travels.
+    """
     paid = (problem.spaces * flows.cars_per_space * tolls(problem, flows)).sum()
-    return (problem.travellers * problem.trip_cost(flows.driving_cost)).sum() - paid
-
-
-def _turnover(problem: Problem, flows: Flows) -> Scalar:
-    """The size of the terms in the social cost."""
-    cost = abs(problem.trip_cost(flows.driving_cost)) + problem.spread[:, None]
-    return (problem.travellers * cost).sum()
+    people, least = problem.travellers, problem.least_drivers
+    trips = people * problem.trip_cost(flows.driving_cost) + least * flows.driving_cost
+    return trips.sum() - paid, (abs(trips) + (people + least) * problem.spread[:, None]).sum()
 
 
 def _marginal_excess(problem: Problem, occupancy: ByPool) -> ByPool:

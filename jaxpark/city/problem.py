@@ -87,10 +87,15 @@ class Problem(eqx.Module):
         share = jnp.where(self.has_alternative[:, None], jax.nn.sigmoid(advantage), 1.0)
         return share * self.has_spaces[:, None]
 
+    @property
+    def least_drivers(self) -> Float[Array, "classes 1"]:
+        """Those added at every destination: see `LEAST_DEMAND`."""
+        room = jax.lax.stop_gradient(jnp.where(self.has_spaces, self.room, self.spaces.sum()))
+        return LEAST_DEMAND * room[:, None]
+
     def drivers(self, driving_cost: ByTrip) -> ByTrip:
         """The cars that must park, which is never quite none."""
-        room = jax.lax.stop_gradient(jnp.where(self.has_spaces, self.room, self.spaces.sum()))
-        return self.travellers * self.driving_share(driving_cost) + LEAST_DEMAND * room[:, None]
+        return self.travellers * self.driving_share(driving_cost) + self.least_drivers
 
     def trip_cost(self, driving_cost: ByTrip) -> ByTrip:
         """W = −ν·ln(exp(−V/ν) + exp(−A/ν)), or V for a class with no alternative."""

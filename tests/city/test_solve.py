@@ -214,6 +214,14 @@ def test_those_who_cannot_fit_are_named(name, changes, message):
         jaxpark.solve(case(name).replace(changes))
 
 
+def test_a_map_on_which_nobody_travels_is_empty():
+    scenario = case("shared").replace({"classes.hv.scale": 0.0, "classes.av.scale": 0.0})
+    result = jaxpark.solve(scenario)
+    for regime in (result.equilibrium, result.optimum):
+        assert regime.social_cost == approx(0, abs=1e-9)
+        assert regime.occupancy["standard"] == approx(np.zeros(30), abs=1e-9)
+
+
 def test_those_who_may_stay_away_always_fit():
     assert towns.compare(case("three-classes").replace({"classes.shopper.scale": 100.0}))[1] < 1e-7
 
