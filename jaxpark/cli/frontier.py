@@ -50,9 +50,7 @@ def run(args: argparse.Namespace) -> None:
         header = ["Budget", found.objective.replace("_", " ").capitalize(), "Lower bound", "Spent"]
         print(table(map(_row, found.budgets, found.designs), [*header, ""]))
         if np.isnan(found.lower_bounds).all():
-            print(
-                "\nThe problem is not convex, so each search is local: other plans may be better."
-            )
+            print("\nThe problem is not convex, so the search is local: better plans may exist.")
 
 
 def _budgets(text: str) -> np.ndarray:

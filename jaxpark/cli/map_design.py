@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxpark.cli.arguments import refuse_flags, with_flags
-from jaxpark.cli.printing import figure, note_written, print_json, printable, table
+from jaxpark.cli.printing import at_most, figure, note_written, print_json, printable, table
 from jaxpark.cli.waiting import waiting
 from jaxpark.cli.worth_text import worth_text
 from jaxpark.io.files import check_output
@@ -83,7 +83,7 @@ def _changes(best: BestMapPlan) -> str:
 def _finding(best: BestMapPlan) -> str:
     lines = [] if best.converged else ["The design has NOT converged: a better plan may exist."]
     if best.gap is not None:
-        lines.append(f"No plan within these limits is more than {best.gap:.3%} better.")
+        lines.append(f"No plan within these limits is more than {at_most(best.gap)} better.")
     if best.local:
         lines.append(
             "The problem is not convex, so the search is local: another plan may be better."

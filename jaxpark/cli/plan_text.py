@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxpark.cli.printing import NO_VALUE, figure, printable, table
+from jaxpark.cli.printing import NO_VALUE, at_most, figure, printable, table
 from jaxpark.cli.worth_text import worth_text
 from jaxpark.io.plans import stretches
 from jaxpark.io.zones import standing, supply_stands
@@ -177,8 +177,7 @@ def _proof(best: BestPlan) -> str:
     why = " and ".join(best._objective.why_loose(best.source.get("design")))
     loose = f" The bound is loose, since {why}: the plan may well be closer." if why else ""
     loose = loose if best.gap > PROVEN else ""
-    # Rounded up, since it is a promise.
-    gap = _percent(np.ceil(max(best.gap, 1e-9) * 1e6) / 1e6, 4)
+    gap = at_most(best.gap)
     return f"Gap: no plan on these cells and limits saves more than a further {gap}.{loose}"
 
 

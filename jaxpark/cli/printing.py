@@ -38,6 +38,11 @@ def note_written(names: Iterable[str], folder: object) -> None:
     note(f"Wrote {', '.join(names)} to {folder}")
 
 
+def at_most(gap: float) -> str:
+    """A gap as a percentage. It is rounded up, since it is a promise."""
+    return f"{max(math.ceil(gap * 1e6), 1) / 1e6:.4%}"
+
+
 def figure(value: Any) -> str:
     """A cell of a table: text as it is, a number to at least four significant digits."""
     if isinstance(value, str):

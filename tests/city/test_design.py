@@ -133,7 +133,7 @@ def test_the_unpriced_plan_beats_the_priced_one_under_todays_prices():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize(("seed", "layout"), [(19, 3), (13, 4)])
+@pytest.mark.parametrize(("seed", "layout"), [(10, 3), (7, 4)])
 def test_an_unpriced_plan_converges_where_pools_lie_at_a_kink_of_the_curve(seed, layout):
     scenario = town_to_design(seed, layout)
     best, priced = jaxpark.design(scenario, "unpriced_cost"), jaxpark.design(scenario)

@@ -13,7 +13,7 @@ from jaxpark.io.plans import stretches
 from jaxpark.numerics.minimise import Options
 from jaxpark.planning.common.outcome import Outcome
 from jaxpark.planning.corridor.comparisons import Alternative, Comparison, FutureOutcome
-from jaxpark.planning.corridor.objectives import TotalCost
+from jaxpark.planning.corridor.objectives import TotalCost, UnpricedCost
 from jaxpark.planning.corridor.outcome import Details, Limiting, Plan, Stage
 from jaxpark.planning.corridor.planner import CorridorPlanner
 from jaxpark.planning.corridor.plans import BestPlan, StagePlan
@@ -27,12 +27,12 @@ NONE = Alternative(None, None)
 NOTHING = Comparison(NONE, NONE, None, None, None, (), None, ())
 
 
-def best_of(plan=PLAN, **changes):
+def best_of(plan=PLAN, objective=None, **changes):
     source = jaxpark.load(CASES / "design-tight.toml").replace(changes)
     limits = Limiting(True, 0.004, CELL < 10, np.where(CELL < 10, 0.5, 0.0), CELL < 0, 0.0 * CELL)
     details = Details((Stage(plan, 40_000.0, 5.9e6, 6e6),), limits)
     outcome = Outcome(40_000.0, 39_000.0, True, False, 65, 1, jaxpark.Status.OK, details)
-    planner = CorridorPlanner.of(source.replace({"design.stages": ()}), TotalCost())
+    planner = CorridorPlanner.of(source.replace({"design.stages": ()}), objective or TotalCost())
     return dataclasses.replace(BestPlan.of(planner, outcome, Options(), True), source=source)
 
 
@@ -92,7 +92,7 @@ def test_the_text_says_what_binds_and_why_a_saving_is_missing():
     assert "max_area binds at 0 to 0.5 km" in text and "1% more about 240.0" in text
     assert "No constant plan" in text and "the baseline: it cannot park everyone" in text
     assert "Keeping to the given AV share costs 5.26% more" in text
-    assert "loose" in words(dataclasses.replace(best_of(), objective="unpriced_cost"), None)
+    assert "loose" in words(best_of(objective=UnpricedCost()), None)
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

@@ -12,7 +12,6 @@ from jaxpark.errors import ComputationError, NoSolutionError
 from jaxpark.io import zones
 from jaxpark.model.design_rules import extremes
 from jaxpark.model.scenario import Scenario
-from jaxpark.planning.corridor.objectives import OBJECTIVES
 from jaxpark.planning.corridor.plans import BestPlan
 from jaxpark.reports import series
 
@@ -58,7 +57,7 @@ class Views:
             baseline = solve_padded(source, len(best.plan.area))
         except (NoSolutionError, ComputationError) as error:
             failed = isinstance(error, ComputationError)
-        optimal = best.objective in OBJECTIVES and OBJECTIVES[best.objective].optimal
+        optimal = best._objective.optimal
         regime = "optimum" if optimal else "equilibrium"
         stands = zones.supply_stands(best.source)
         start = before = View(
