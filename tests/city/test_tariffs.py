@@ -111,6 +111,12 @@ def test_bad_requests_are_explained(table, error, message):
         priced(max_price=5, **table)
 
 
+def test_the_command_saves_the_band_that_it_was_given(tmp_path):
+    flags = ["--max-price", "5", "--occupancy", "0.6,0.8", "--out", str(tmp_path)]
+    assert main(["tariff", str(CASES / "three-classes.toml"), *flags]) == 0
+    assert list(jaxpark.load(tmp_path / "tariff.toml").design.tariff.occupancy) == [0.6, 0.8]
+
+
 def test_the_command_writes_a_scenario_with_the_tariff(tmp_path, capsys):
     flags = ["--max-price", "1", "--no-losers", "--out", str(tmp_path)]
     assert main(["tariff", str(CASES / "three-classes.toml"), *flags]) == 0

@@ -5,6 +5,7 @@ import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxpark.city import problem as city
@@ -15,7 +16,7 @@ from jaxpark.city.problem import ByClass
 from jaxpark.city.regimes import Regime
 from jaxpark.city.smoothing import smoothed
 from jaxpark.city.solve import TOLERANCE
-from jaxpark.numerics.arrays import Scalar
+from jaxpark.numerics.arrays import Scalar, as_array
 from jaxpark.numerics.compilation import Work, program
 from jaxpark.numerics.problem import (
     MARGIN,
@@ -33,6 +34,9 @@ BAND_MARGIN = 0.02
 BAND_OFFSET = 1e-4
 """Added to a sum of squares whose least value is 0, because the optimiser's tolerances are
 relative. It stops when that sum is about 1e-9."""
+
+ROOT_FLOOR = 1e-20
+"""Added under a square root that may be of 0, where it would have no derivative."""
 
 FIRST_CHANGE, LONGER, SHORTER = 0.1, 1.2, 0.5
 """A zone's first change of x in `adjusted`, which moves its demand by about a tenth, and the
@@ -64,6 +68,11 @@ class TariffProblem(Problem):
     def prices(self, x: ByZone) -> ByZone:
         """Each zone's price."""
         return self.lowest + self.unit * x
+
+    def nearest(self, prices: Float[np.ndarray, " zones"]) -> ByZone:
+        """The x of the nearest prices within the range."""
+        low, high = float(self.lowest), float(self.highest)
+        return as_array((prices.clip(low, high) - low) / np.asarray(self.unit))
 
     def equilibrium(self, x: ByZone, previous: Flows, problem: city.Problem) -> Regime:
         """Of the `problem` under those prices."""
@@ -118,7 +127,7 @@ class OccupancyBand(TariffProblem):
         distance = jnp.maximum(jnp.maximum(over, under), 0.0)
         headroom = jnp.where(over > 0, self.highest - prices, prices - self.lowest) / self.unit
         # The Fischer–Burmeister function, which is 0 if and only if either of the two is.
-        residual = distance + headroom - jnp.sqrt(distance**2 + headroom**2 + 1e-20)
+        residual = distance + headroom - jnp.sqrt(distance**2 + headroom**2 + ROOT_FLOOR)
         return BAND_OFFSET + (residual**2).sum()
 
     def adjusted(self, start: Iterate, max_steps: int) -> ByZone:

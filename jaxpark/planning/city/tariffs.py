@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import ArrayLike, Float, PyTree
 
 from jaxpark.city import problem as city
 from jaxpark.city.fairness import Fairness, fairness
@@ -14,13 +14,18 @@ from jaxpark.city.results import MapEquilibrium, MapResult
 from jaxpark.city.smoothing import has_kinks
 from jaxpark.city.solve import posed, solve_map
 from jaxpark.city.supply import is_convex
-from jaxpark.errors import ComputationError, NoSolutionError
+from jaxpark.errors import ComputationError, JaxparkError, NoSolutionError
 from jaxpark.model.map_scenario import MapScenario
 from jaxpark.numerics.arrays import TINY, as_array
 from jaxpark.numerics.constraints import Constraints
 from jaxpark.numerics.minimise import EXACT_STEPS, Options, Restart, by_multipliers, minimise
 from jaxpark.numerics.problem import Solution, Start
-from jaxpark.planning.city.tariff_problems import BAND_OFFSET, LeastSocialCost, OccupancyBand
+from jaxpark.planning.city.tariff_problems import (
+    BAND_OFFSET,
+    LeastSocialCost,
+    OccupancyBand,
+    TariffProblem,
+)
 from jaxpark.planning.city.zones import Zones, zones_of
 from jaxpark.planning.common.results import captured
 
@@ -108,7 +113,11 @@ def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
     zones, labels = zones_of(scenario)
     today, problem = solve_map(scenario), posed(scenario)[0]
     low, high = float(table.min_price), float(table.max_price)
-    found, prices = _search(today, problem, zones, options)
+    search = _least_social_cost if table.occupancy is None else _into_band
+    tariff, found = search(today, problem, zones, options)
+    if found.best.value == np.inf:
+        raise _failure(table.no_losers)
+    prices = (low + np.asarray(tariff.unit) * np.asarray(found.best.x)).clip(low, high)
     by_pool = np.asarray(zones.spread(jax.device_put(prices), problem.price))
     by_kind = dict(zip(scenario.kinds, by_pool, strict=True))
     result = solve_map(scenario.replace({f"kinds.{k}.price": p for k, p in by_kind.items()}))
@@ -142,66 +151,78 @@ def design_map_tariff(scenario: MapScenario, options: Options) -> BestMapTariff:
     )
 
 
-def _search(
+def _least_social_cost(
     today: MapResult, problem: city.Problem, zones: Zones, options: Options
-) -> tuple[Solution, ByZone]:
-    """The optimiser's solution, and its prices."""
-    table, classes = today.scenario.get("design.tariff"), today.equilibrium.classes.values()
-    low, high = float(table.min_price), float(table.max_price)
-    spaces, people = np.asarray(zones.spaces), np.array([one.travellers for one in classes])
-    refund_share = table.refund / (people.sum() or 1.0)
-    costs = np.array([one.cost for one in classes])
-    # A price of spread/hours changes demand about e-fold. The social cost's curvature in a zone's
-    # price grows with the zone's spaces, but that of its occupancy does not.
-    weights = people + TINY
-    response = np.average(np.asarray(problem.hours) / np.asarray(problem.spread), weights=weights)
-    unit = np.full_like(spaces, 1 / (response + 1 / (high - low)))
-    if table.occupancy is None:
-        unit *= np.sqrt(spaces.mean() / spaces)
-    parts: dict[str, Any] = {
-        "constraints": Constraints.box(0 * unit, (high - low) / unit),
-        "today": problem,
-        "zones": zones,
-        "lowest": table.min_price,
-        "highest": table.max_price,
-        "unit": unit,
-        "protected": table.no_losers & (people > 0),
-        "most_cost": costs - refund_share * float(today.equilibrium.revenue),
-        "refund_share": np.float64(refund_share),
-    }
-    starts = [_mean(zones, problem.spaces, problem.price)]
-    if table.occupancy is None:
-        scale = as_array(people @ (abs(costs) + np.asarray(problem.spread)) or 1.0)
-        chosen: Any = LeastSocialCost(**parts, scale=scale)
-        bound = float(today.optimum.social_cost) if is_convex(today.scenario) else -np.inf
-        starts.insert(0, _ideal_prices(today, problem, zones))
-    else:
-        chosen, bound = (
-            OccupancyBand(**parts, scale=as_array(1.0), band=table.occupancy),
-            BAND_OFFSET,
-        )
-    points = [as_array((prices.clip(low, high) - low) / unit) for prices in starts]
-    slack = FIRST_SLACK * table.no_losers
-    runs: list[Start | Restart] = [Start(x, slack, bound) for x in points]
-    if table.occupancy is not None:
-        runs[0] = Start(points[0], slack, bound, np.inf if table.no_losers else EXACT_STEPS)
-        steps = min(options.max_steps, MOST_ADJUSTMENTS)
-        runs.append(lambda found: Start(chosen.adjusted(found.best, steps), slack))
-    if table.no_losers:  # Today's prices may be the only ones at which nobody loses.
-        runs.append(Start(points[-1]))
-    chosen = jax.device_put(chosen)
-    found = minimise(chosen, runs, options)
+) -> tuple[TariffProblem, Solution]:
+    """From the ideal prices, then from today's."""
+    classes, spaces = today.equilibrium.classes.values(), np.asarray(zones.spaces)
+    people, costs = np.array([(one.travellers, one.cost) for one in classes]).T
+    scale = people @ (abs(costs) + np.asarray(problem.spread)) or 1.0
+    # The social cost's curvature in a zone's price grows with the zone's spaces.
+    shared = _shared_fields(today, problem, zones, np.sqrt(spaces.mean() / spaces))
+    tariff = LeastSocialCost(**shared, scale=as_array(scale))
+    present = tariff.nearest(_mean(zones, problem.spaces, problem.price))
+    bound = float(today.optimum.social_cost) if is_convex(today.scenario) else -np.inf
+    slack = FIRST_SLACK * today.scenario.get("design.tariff").no_losers
+    points = [tariff.nearest(_ideal_prices(today, problem, zones)), present]
+    # Today's prices may be the only ones at which nobody loses.
+    starts = [Start(x, slack, bound) for x in points] + [Start(present)] * (slack > 0)
+    found = minimise(tariff, starts, options)
     stalled = not (found.stationary or found.interrupted) and found.best.value < np.inf
-    if stalled and table.occupancy is None and has_kinks(problem.curve):
-        found = minimise(chosen, by_multipliers(), options, found)
-    if found.best.value < np.inf:
-        return found, (low + unit * np.asarray(found.best.x)).clip(low, high)
-    if table.no_losers:
-        raise NoSolutionError(
+    if stalled and has_kinks(problem.curve):
+        found = minimise(tariff, by_multipliers(), options, found)
+    return tariff, found
+
+
+def _into_band(
+    today: MapResult, problem: city.Problem, zones: Zones, options: Options
+) -> tuple[TariffProblem, Solution]:
+    """From today's prices, then from those that `OccupancyBand.adjusted` reaches."""
+    table = today.scenario.get("design.tariff")
+    shared = _shared_fields(today, problem, zones, np.ones(len(zones.spaces)))
+    tariff = OccupancyBand(**shared, scale=as_array(1.0), band=table.occupancy)
+    present = tariff.nearest(_mean(zones, problem.spaces, problem.price))
+    slack, steps = FIRST_SLACK * table.no_losers, min(options.max_steps, MOST_ADJUSTMENTS)
+    starts: list[Start | Restart] = [
+        Start(present, slack, BAND_OFFSET, np.inf if table.no_losers else EXACT_STEPS),
+        lambda found: Start(tariff.adjusted(found.best, steps), slack),
+    ]
+    return tariff, minimise(tariff, starts + [Start(present)] * table.no_losers, options)
+
+
+def _shared_fields(
+    today: MapResult, problem: city.Problem, zones: Zones, relative_unit: ByZone
+) -> dict[str, PyTree]:
+    """Those of any `TariffProblem`."""
+    table, classes = today.scenario.get("design.tariff"), today.equilibrium.classes.values()
+    people, costs = np.array([(one.travellers, one.cost) for one in classes]).T
+    width = float(table.max_price) - float(table.min_price)
+    # A price of spread/hours changes demand about e-fold.
+    hours, spread = np.asarray(problem.hours), np.asarray(problem.spread)
+    unit = 1 / (np.average(hours / spread, weights=people + TINY) + 1 / width) * relative_unit
+    refund_share = np.float64(table.refund / (people.sum() or 1.0))
+    return jax.device_put(
+        {
+            "constraints": Constraints.box(0 * unit, width / unit),
+            "today": problem,
+            "zones": zones,
+            "lowest": table.min_price,
+            "highest": table.max_price,
+            "unit": unit,
+            "protected": table.no_losers & (people > 0),
+            "most_cost": costs - refund_share * float(today.equilibrium.revenue),
+            "refund_share": refund_share,
+        }
+    )
+
+
+def _failure(no_losers: bool) -> JaxparkError:
+    if no_losers:
+        return NoSolutionError(
             "design.tariff.no_losers cannot be met: no tariff was found that leaves every class as "
             "well off as today. Widen the range of prices, or use more zones."
         )
-    raise ComputationError("No tariff could be solved. Check that prices are in the units meant.")
+    return ComputationError("No tariff could be solved. Check that prices are in the units meant.")
 
 
 def _ideal_prices(today: MapResult, problem: city.Problem, zones: Zones) -> ByZone:
