@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from jaxpark.cli.main import main
 from jaxpark.reports.paper import reproduce
-from jaxpark.reports.paper.numbers import Number
+from jaxpark.reports.paper.section_6 import Number
 
 EXPECTED = json.loads((Path(__file__).parents[1] / "cases" / "expected.json").read_text())
 

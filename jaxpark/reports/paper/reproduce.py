@@ -5,7 +5,7 @@ from collections.abc import Callable
 from jaxpark.io.files import PathLike, output_folder
 from jaxpark.io.tables import write_csv
 from jaxpark.reports.paper import comparison, figures, study
-from jaxpark.reports.paper.numbers import Number, section_6
+from jaxpark.reports.paper.section_6 import Number, section_6
 from jaxpark.reports.style import save_figure
 
 FIGURES = {
