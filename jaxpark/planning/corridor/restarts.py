@@ -29,13 +29,9 @@ LITTLE_ROOM = np.geomspace(1e-3, 1e-9, TRIES)
 LEAST_ROOM = np.geomspace(1e-6, 1e-9, TRIES)
 """The same for a plan that is nearly the best already."""
 
-LEVEL_MARGINS = np.geomspace(2e-6, 2e-3, TRIES)
-"""The bound's best levels are only just feasible, so they are raised by these parts in turn."""
-
-INFLATIONS = 0.01 * 2.0 ** np.arange(TRIES)
-DIRECTIONS = np.array([[1.0, 1.0], [1.0, 0.05], [0.05, 1.0]])
-"""No one plan reaches each case's own best levels. They are raised by these parts in turn: for both
-classes alike, then mostly for the HVs, then mostly for the AVs."""
+LEVEL_MARGINS = np.geomspace(2e-6, 20.0, TRIES)
+"""The bound's best levels are raised by these parts in turn. One case's are only just feasible, and
+no one plan reaches those of several."""
 
 TRADE_OFFS = np.array([1.0, -1.0, 0.5, -0.5, 0.25, -0.25, 0.1, -0.1])
 RAISES = np.linspace(-1 / 3, 1.0, TRIES)
@@ -74,14 +70,14 @@ def from_relaxation(problem: DesignProblem, lower: Objective, plain: Uses) -> li
 
 
 def from_best_levels(problem: DesignProblem) -> list[Restart]:
-    """The bound on the total cost, and plans at or near the best levels that it finds."""
+    """The bound on the total cost, and a plan at or near the best levels that it finds."""
 
     def restart(found: Solution) -> Start:
         bound, target = _best_levels(problem, found)
         x = problem.requirements.nearest_plan(target)
         return Start(x, lower_bound=bound, max_steps=EXACT_STEPS)
 
-    return [restart] * (1 if problem.cases == 1 else len(DIRECTIONS))
+    return [restart]
 
 
 def _near(target: Callable[[DesignProblem, Solution], Target], problem: DesignProblem) -> Restart:
@@ -100,9 +96,10 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Targe
 
     # No plan does better in a future, or at a stage, than the one made for that alone.
     bounds = problem.scenarios.map(bound, jnp.arange(problem.cases), found.best.state.levels)
-    raised = INFLATIONS[:, None] * _in_turn(DIRECTIONS, found)
-    raised = LEVEL_MARGINS[:, None] if problem.cases == 1 else raised
-    lower, levels = problem.weights(bounds.value), bounds.levels * (1 + raised[:, None])
+    lower, levels = (
+        problem.weights(bounds.value),
+        bounds.levels * (1 + LEVEL_MARGINS[:, None, None]),
+    )
     tries = jnp.where(found.bounded(lower).proven, 0, np.int64(TRIES))
     return lower, Target(found.best.x, _parked(problem, levels), tries)
 
