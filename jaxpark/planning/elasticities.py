@@ -23,10 +23,8 @@ from jaxpark.solving import solve
 if TYPE_CHECKING:
     from jaxpark.planning.corridor.plans import BestPlan
 
-_NOT_AMOUNTS = {
-    *("edges", "points", "centre", "year", "places", "destinations", "streets"),
-    *("fixed", "reference_spaces", "value_of_time", "fit", "assumptions"),
-}
+_NOT_AMOUNTS = {"edges", "points", "centre", "year", "places", "destinations", "streets", "fixed"}
+_NOT_AMOUNTS |= {"reference_spaces", "value_of_time", "fit", "assumptions"}
 """A key with one of these parts is a position or a label, which it makes no sense to scale."""
 
 _READ_BY_SOME_DESIGNS = ("supply", "today", "appraisal", "design.capital_charge", "design.tariff")

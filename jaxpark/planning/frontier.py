@@ -15,12 +15,13 @@ from jaxpark.model.display import html_columns
 from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import as_array
 from jaxpark.numerics.minimise import Options
+from jaxpark.planning.common.outcome import Outcome
 from jaxpark.planning.common.planner import Planner
 from jaxpark.planning.common.results import BestDesign
 from jaxpark.planning.design import known, planner_of, result_of
 
 MOST_BUDGETS = 10_000
-"""Every plan is kept in memory, and this many take minutes."""
+"""Every plan is kept in memory."""
 
 DEFAULT_BUDGETS, LEAST_RANGE = 16, 0.01
 """Enough for a smooth curve. They span at least this part of the most that is of any use."""
@@ -75,16 +76,15 @@ def frontier(scenario: AnyScenario, budgets: ArrayLike, *, bound: bool = True) -
         jax.tree.unflatten(tree, [np.asarray(amount) if one is budget else one for one in leaves])
         for amount in amounts
     ]
-    designs: list[BestDesign | None] = []
-    for amount, planner, outcome in zip(
-        amounts, planners, first.optimise_each(planners), strict=True
-    ):
+
+    def best(amount: float, planner: Planner, outcome: Outcome | Status) -> BestDesign | None:
         if outcome is Status.NO_SOLUTION and amount < amounts.max():
-            designs.append(None)
-            continue
+            return None
         if isinstance(outcome, Status):  # Alone, the same design raises the error with its cause.
             outcome = planner.optimise(Options())
-        designs.append(result_of(planner, outcome, Options(), bound))
+        return result_of(planner, outcome, Options(), bound)
+
+    designs = map(best, amounts, planners, first.optimise_each(planners))
     return Frontier(first.scenario.get("design.objective"), amounts, tuple(designs))
 
 

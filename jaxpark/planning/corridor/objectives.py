@@ -21,9 +21,8 @@ from jaxpark.model.status import Status
 from jaxpark.numerics.arrays import TINY, Scalar
 from jaxpark.numerics.minimise import Restart
 from jaxpark.numerics.problem import MARGIN, Lagrangian
-from jaxpark.planning.corridor.cells import Areas, Edges
 from jaxpark.planning.corridor.land import Uses
-from jaxpark.planning.corridor.problem import Cost, DesignProblem, Objective, PerClass
+from jaxpark.planning.corridor.problem import Cost, DesignProblem, Objective, PerClass, Trial
 from jaxpark.planning.corridor.restarts import (
     from_best_levels,
     from_neighbours,
@@ -73,18 +72,9 @@ class SumOverClasses(Objective):
         """One class's part."""
         return one_class.social_cost(problem, level, sums)
 
-    def __call__(
-        self,
-        scenario: Scenario,
-        edges: Edges,
-        areas: Areas,
-        guesses: PerClass,
-        lagrangian: Lagrangian,
-    ) -> Cost:
-        spaces = {
-            "hv": Steps(edges, areas[0]),
-            "av": Steps(edges, areas[1] / scenario.av.space_size),
-        }
+    def __call__(self, scenario: Scenario, trial: Trial) -> Cost:
+        edges, (hv, av), guesses, lagrangian = trial
+        spaces = {"hv": Steps(edges, hv), "av": Steps(edges, av / scenario.av.space_size)}
         return self._of_spaces(scenario, spaces, guesses, lagrangian)
 
     def of_supply(self, scenario: Scenario) -> Scalar:
@@ -166,15 +156,8 @@ class NetCost(SocialCost):
 
     name = "net_cost"
 
-    def __call__(
-        self,
-        scenario: Scenario,
-        edges: Edges,
-        areas: Areas,
-        guesses: PerClass,
-        lagrangian: Lagrangian,
-    ) -> Cost:
-        cost = super().__call__(scenario, edges, areas, guesses, lagrangian)
+    def __call__(self, scenario: Scenario, trial: Trial) -> Cost:
+        cost, edges, areas = super().__call__(scenario, trial), trial.edges, trial.areas
         rents = supply.by_zone(scenario, edges)["rent"]
         upgrades = scenario.corridor.upgrade_cost * jnp.diff(edges)
         spent = rents @ areas.sum(axis=0) + upgrades @ areas[1]
@@ -243,14 +226,8 @@ class Custom(Objective):
     name: ClassVar[str] = "custom"
     function: UserObjective = eqx.field(static=True)
 
-    def __call__(
-        self,
-        scenario: Scenario,
-        edges: Edges,
-        areas: Areas,
-        guesses: PerClass,
-        lagrangian: Lagrangian,
-    ) -> Cost:
+    def __call__(self, scenario: Scenario, trial: Trial) -> Cost:
+        edges, areas = trial.edges, trial.areas
         area = areas.sum(axis=0) + LEAST_AREA * jax.lax.stop_gradient(areas.max())
         plan = Supply(Steps(edges, area), Steps(edges, areas[1] / area))
         result = solve(scenario.replace(supply=plan))

@@ -26,6 +26,16 @@ BEND_RANGE = (0.3, 1e4)
 limit as the last cell in use reaches a plateau or fills."""
 
 
+class Trial(NamedTuple):
+    """A step plan to evaluate. The multipliers of "everyone parks" are the levels."""
+
+    edges: Edges
+    areas: Areas
+    guesses: PerClass
+    """Of the levels."""
+    lagrangian: Lagrangian
+
+
 class Cost(NamedTuple):
     """One scenario's cost, and how its classes park."""
 
@@ -52,15 +62,8 @@ class Objective(eqx.Module):
     """Whether a cell may have no width. If so, cells are padded to a few sizes."""
 
     @abc.abstractmethod
-    def __call__(
-        self,
-        scenario: Scenario,
-        edges: Edges,
-        areas: Areas,
-        guesses: PerClass,
-        lagrangian: Lagrangian,
-    ) -> Cost:
-        """The cost of a step plan. The multipliers of "everyone parks" are the levels."""
+    def __call__(self, scenario: Scenario, trial: Trial) -> Cost:
+        """The cost of a plan."""
 
     @abc.abstractmethod
     def of_supply(self, scenario: Scenario) -> Scalar:
@@ -131,14 +134,8 @@ class DesignProblem(Problem):
 
     def initial_state(self, x: Uses) -> State:
         unknown, idle = jnp.full((self.cases, 2), jnp.inf), self.land.areas(x) < 0
-        return State(
-            jnp.ones(self.cases),
-            self.weights.weights,
-            unknown,
-            unknown,
-            jnp.ones_like(unknown),
-            idle,
-        )
+        costs, bends = jnp.ones(self.cases), jnp.ones_like(unknown)
+        return State(costs, self.weights.weights, unknown, unknown, bends, idle)
 
     def __call__(self, x: Uses, state: State, lagrangian: Lagrangian) -> tuple[Scalar, Estimate]:
         areas = self.land.areas(x)
@@ -208,7 +205,7 @@ class DesignProblem(Problem):
     def _costs(self, areas: Areas, state: State, lagrangian: Lagrangian) -> Cost:
         def cost(scenario: Scenario, areas: Areas, guesses: PerClass, last: PerClass) -> Cost:
             own = Lagrangian(lagrangian.slack, last)
-            return self.objective(scenario, self.edges, areas, guesses, own)
+            return self.objective(scenario, Trial(self.edges, areas, guesses, own))
 
         return self.scenarios.map(cost, areas, state.levels, lagrangian.multipliers.levels)
 

@@ -96,10 +96,8 @@ def _best_levels(problem: DesignProblem, found: Solution) -> tuple[Scalar, Targe
 
     # No plan does better in a future, or at a stage, than the one made for that alone.
     bounds = problem.scenarios.map(bound, jnp.arange(problem.cases), found.best.state.levels)
-    lower, levels = (
-        problem.weights(bounds.value),
-        bounds.levels * (1 + LEVEL_MARGINS[:, None, None]),
-    )
+    lower = problem.weights(bounds.value)
+    levels = bounds.levels * (1 + LEVEL_MARGINS[:, None, None])
     tries = jnp.where(found.bounded(lower).proven, 0, np.int64(TRIES))
     return lower, Target(found.best.x, _parked(problem, levels), tries)
 
