@@ -168,7 +168,7 @@ def _least_social_cost(
     # Today's prices may be the only ones at which nobody loses.
     starts = [Start(x, slack, bound) for x in points] + [Start(present)] * (slack > 0)
     found = minimise(tariff, starts, options)
-    stalled = not (found.stationary or found.interrupted) and found.best.value < np.inf
+    stalled = found.best.value < np.inf and not (found.stationary or found.interrupted)
     if stalled and has_kinks(problem.curve):
         found = minimise(tariff, by_multipliers(), options, found)
     return tariff, found

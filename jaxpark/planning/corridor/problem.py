@@ -21,9 +21,12 @@ from jaxpark.planning.corridor.requirements import Requirements
 
 PerClass = Float[Array, "*cases 2"]
 
-BEND_RANGE = (0.3, 1e4)
-"""Limits on the secant estimate `State.bends`. It is about 1 on an open corridor, and grows without
-limit as the last cell in use reaches a plateau or fills."""
+LEAST_SHARE = 0.1
+"""A future outside the CVaR's tail must still park everyone, so its curvature keeps this weight."""
+
+BEND_RANGE, BEND_CHANGE = (0.3, 1e4), (0.5, 10.0)
+"""Limits on the secant estimate `State.bends`, and on its change in one step. It is about 1 on an
+open corridor, and grows without limit as the last cell in use reaches a plateau or fills."""
 
 
 class Trial(NamedTuple):
@@ -161,6 +164,7 @@ class DesignProblem(Problem):
         # Scaling all the spaces up is the same as scaling the demand down.
         rises = -(level_slopes * areas).sum(axis=-1)
         secant = jnp.log(rises / state.rises) * costs.heights / (costs.levels - state.levels)
+        secant = secant.clip(*(factor * state.bends for factor in BEND_CHANGE))
         bends = jnp.where(jnp.isnan(secant), state.bends, secant).clip(*BEND_RANGE)
         state = state._replace(rises=rises, bends=bends, idle=by_stage(abs(slopes)) == 0)
 
@@ -187,7 +191,8 @@ class DesignProblem(Problem):
         exactly cars/rise along each. For a cost of cars·level it is cars·bend/height.
         """
         scale = state.rises if self.objective.convex else costs.heights / state.bends
-        along = jnp.where(scale > 0, state.shares[:, None] * costs.cars / scale, 0.0)
+        shares = jnp.maximum(state.shares, LEAST_SHARE * self.weights.weights)
+        along = jnp.where(scale > 0, shares[:, None] * costs.cars / scale, 0.0)
         return self.requirements.row_for_each_class(jnp.sqrt(along)[..., None] * level_slopes)
 
     def roughness(self, areas: Areas) -> PerCase:
