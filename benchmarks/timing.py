@@ -38,6 +38,10 @@ class Side:
     def __post_init__(self, call: Callable[[], Any] | None) -> None:
         self.call = call
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The call cannot leave its process."""
+        return vars(self) | {"call": None}
+
 
 @dataclasses.dataclass
 class Row:
